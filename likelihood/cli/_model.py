@@ -1,13 +1,11 @@
-"""The options that describe an economy and a survey, and the likelihood that they make."""
+"""The options that describe an economy, and the likelihood that it makes with a survey."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
 from ctmodels.errors import InputError
 from likelihood.cli._common import Set, note, option, parse_names, parse_pairs, parse_settings
-from likelihood.cli._reading import Reading
+from likelihood.cli._survey import DataOptions as DataOptions
 
 if TYPE_CHECKING:
     from likelihood import WealthLikelihood, WealthSample
@@ -73,42 +71,6 @@ class EconomyOptions:
         rows = [_numbers("--rates", r, ",", "rows like '0,1;2,0'") for r in self.rates.split(";")]
         levels = _numbers("--levels", self.levels, ",", "numbers like 0.2,1")
         return PoissonIncome(levels=levels, rates=rows)
-
-
-@dataclass(frozen=True, kw_only=True)
-class DataOptions:
-    """Which survey, and which of its columns."""
-
-    file: Annotated[
-        str | None,
-        typer.Argument(metavar="FILE", help="A survey; - is standard input, scf:2013 downloads."),
-    ] = None
-    wealth: Annotated[str | None, option("--wealth", "COL", "The column of net worth.")] = None
-    weight: Annotated[str | None, option("--weight", "COL", "The survey weights.")] = None
-    cluster: Annotated[
-        str | None, option("--cluster", "COL", "Labels of dependent rows, such as households.")
-    ] = None
-    state: Annotated[
-        str | None, option("--state", "COL", "Observed income states, lowest first when sorted.")
-    ] = None
-    income: Annotated[str | None, option("--income", "COL", "Observed labour income.")] = None
-    scale: Annotated[
-        float, option("--scale", "X", "Multiply money by this; 0.001 gives thousands.")
-    ] = 1.0
-    reading: Reading
-
-    def read(self) -> "WealthSample | None":
-        """Return the sample, or ``None`` where no file is named."""
-        columns = {n: getattr(self, n) for n in ("wealth", "weight", "cluster", "state", "income")}
-        if self.file is None:
-            if given := [name for name, column in columns.items() if column is not None]:
-                raise InputError(f"--{given[0]} names a column, but no FILE was given.")
-            if self.scale != 1.0:
-                raise InputError("--scale converts a file's money, but no FILE was given.")
-            return None
-        from likelihood.data import read_wealth
-
-        return read_wealth(self.file, scale=self.scale, **columns, **self.reading.options())
 
 
 @dataclass(frozen=True, kw_only=True)
