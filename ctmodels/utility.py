@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ctmodels._jit import kernel
+from ctmodels._numerics.jit import kernel
 
 
 @kernel

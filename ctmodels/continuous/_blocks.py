@@ -15,7 +15,7 @@ loops over states unrolled.
 from numba import types
 from numba.extending import overload
 
-from ctmodels._jit import in_place, inline
+from ctmodels._numerics.jit import in_place, inline
 from ctmodels._typing import FloatArray
 
 # In a cell too wide to show their slow dissaving, all states can stay put. This rate of falling a

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ctmodels import _checks
-from ctmodels._jit import inline, kernel
+from ctmodels._numerics.jit import inline, kernel
 from ctmodels._typing import FloatArray, IntArray, Seed
 from ctmodels.continuous import _blocks
 from ctmodels.continuous._mesh import halved

@@ -10,7 +10,7 @@ atom at the limit, and bin ``i`` the cell below node ``i``, in that node's unit.
 
 import math
 
-from ctmodels._jit import in_place, inline
+from ctmodels._numerics.jit import in_place, inline
 from ctmodels._typing import FloatArray
 from ctmodels.continuous._blocks import pull_up, state_count
 from ctmodels.continuous._scheme import MOVE, THETA

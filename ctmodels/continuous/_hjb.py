@@ -10,7 +10,7 @@ consumption, which adds one more rate to the row.
 
 import math
 
-from ctmodels._jit import in_place, inline
+from ctmodels._numerics.jit import in_place, inline
 from ctmodels._typing import FloatArray
 from ctmodels.continuous._blocks import state_count
 from ctmodels.continuous._scheme import (

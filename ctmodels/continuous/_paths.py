@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ctmodels._jit import in_place
+from ctmodels._numerics.jit import in_place
 from ctmodels._typing import FloatArray
 from ctmodels.continuous import _blocks
 from ctmodels.continuous._solver import STEP_TOLERANCE, Solver, points_of

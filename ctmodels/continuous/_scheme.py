@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ctmodels._jit import in_place, inline
+from ctmodels._numerics.jit import in_place, inline
 from ctmodels._typing import FloatArray
 from ctmodels.continuous._blocks import state_count
 

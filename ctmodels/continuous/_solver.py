@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ctmodels._numerics.vector_math import scaled_exp, scaled_log
 from ctmodels._typing import FloatArray
-from ctmodels._vector_math import scaled_exp, scaled_log
 from ctmodels.continuous import _blocks, _fokker_planck, _hjb, _scheme, _tangents
 from ctmodels.continuous._fokker_planck import LOG_WEIGHT, WEIGHT
 from ctmodels.continuous._scheme import GAMMA, LOG_C, MOVE, SLOPE, THETA, C

@@ -1,13 +1,13 @@
 """Exact derivatives of the discrete equations, along four directions at once.
 
 The implicit function theorem reuses the factors of the HJB system and of the chain. Each array of
-derivatives has a last axis of length 4, which the kernels treat as one value (see ``_lanes``).
+derivatives has a last axis of length 4, which the kernels treat as one value (see ``lanes``).
 """
 
 import math
 
-from ctmodels._jit import in_place, inline
-from ctmodels._lanes import fours
+from ctmodels._numerics.jit import in_place, inline
+from ctmodels._numerics.lanes import fours
 from ctmodels._typing import FloatArray
 from ctmodels.continuous._blocks import pull_up, push_down, state_count, substitute
 from ctmodels.continuous._fokker_planck import RATIO, WEIGHT, cells_around, shares

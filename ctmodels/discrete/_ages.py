@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ctmodels._jit import kernel
+from ctmodels._numerics.jit import kernel
 from ctmodels._typing import FloatArray
 from ctmodels.discrete._egm import interpolate, invert_euler, lottery, mix, scatter
 from ctmodels.discrete._power import power

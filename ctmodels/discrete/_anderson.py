@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ctmodels._jit import kernel
+from ctmodels._numerics.jit import kernel
 from ctmodels._typing import FloatArray
 
 _RIDGE = 1e-12

@@ -8,7 +8,7 @@ Rows run over asset nodes, and tables are (state, node). No kernel checks its in
 
 import numpy as np
 
-from ctmodels._jit import inline, kernel
+from ctmodels._numerics.jit import inline, kernel
 from ctmodels._typing import FloatArray, IntArray
 from ctmodels.discrete._power import power
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ctmodels._jit import kernel
+from ctmodels._numerics.jit import kernel
 from ctmodels._typing import FloatArray, IntArray
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ctmodels._jit import kernel
+from ctmodels._numerics.jit import kernel
 from ctmodels._typing import FloatArray, IntArray
 from ctmodels.errors import InputError
 

@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from ctmodels._jit import kernel
+from ctmodels._numerics.jit import kernel
+from ctmodels._numerics.vector_math import series_exp, series_log
 from ctmodels._typing import FloatArray
-from ctmodels._vector_math import series_exp, series_log
 
 _LARGEST_LOG = math.log(1e300)
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ctmodels._jit import kernel
+from ctmodels._numerics.jit import kernel
 from ctmodels._typing import FloatArray, IntArray
 from ctmodels.discrete._egm import choose_saving, interpolate, lottery, mix, scatter
 from ctmodels.discrete._linear import Moves, discounted_sum, stationary_mass

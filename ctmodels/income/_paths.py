@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ctmodels._checks import MAX_DRAWS, count
-from ctmodels._jit import kernel
+from ctmodels._numerics.jit import kernel
 from ctmodels._typing import FloatArray, IntArray
 from ctmodels.errors import InputError
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ctmodels._jit import kernel
+from ctmodels._numerics.jit import kernel
 from ctmodels._typing import FloatArray, IntArray
 from likelihood.earnings._process import Params, Process
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ctmodels._jit import kernel
+from ctmodels._numerics.jit import kernel
 from ctmodels._typing import FloatArray, IntArray
 
 TIE = 1e-10  # a relative difference that is only rounding

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from ctmodels import InputError, WealthDistribution
-from ctmodels._vector_math import scaled_exp, scaled_log
+from ctmodels._numerics.vector_math import scaled_exp, scaled_log
 from ctmodels.inequality import gini, top_share
 from ctmodels.utility import consumption_equivalent, crra
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ctmodels._checks import choice, count, generator
-from ctmodels._jit import kernel
+from ctmodels._numerics.jit import kernel
 from ctmodels._summary import Summary
 from ctmodels._typing import FloatArray, Seed
 from ctmodels.discrete.growth._system import MAX_PERIODS, STATES, System

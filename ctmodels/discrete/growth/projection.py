@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ctmodels._checks import count, generator
-from ctmodels._jit import kernel
+from ctmodels._numerics.jit import kernel
 from ctmodels._summary import Summary
 from ctmodels._typing import FloatArray, IntArray, Seed
 from ctmodels.discrete._report import listing

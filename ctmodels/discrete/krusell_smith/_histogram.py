@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ctmodels._jit import inline, kernel
+from ctmodels._numerics.jit import inline, kernel
 from ctmodels._typing import FloatArray, IntArray
 from ctmodels.discrete._egm import mix
 from ctmodels.discrete.krusell_smith._environment import Environment

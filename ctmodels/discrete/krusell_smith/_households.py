@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ctmodels._jit import kernel
+from ctmodels._numerics.jit import kernel
 from ctmodels._typing import FloatArray
 from ctmodels.discrete._anderson import fixed_point
 from ctmodels.discrete._egm import invert_euler, mix

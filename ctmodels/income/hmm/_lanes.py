@@ -7,7 +7,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from ctmodels._lanes import Lanes, intrinsic, lanewise, shuffle
+from ctmodels._numerics.lanes import Lanes, intrinsic, lanewise, shuffle
 
 WIDTH = 8
 _LANES, _VECTOR = Lanes(WIDTH), ir.VectorType(ir.DoubleType(), WIDTH)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ctmodels._lanes import aligned_zeros
+from ctmodels._numerics.lanes import aligned_zeros
 from ctmodels._typing import FloatArray
 from ctmodels.income._matrix import normalized
 from ctmodels.income.hmm._lanes import WIDTH

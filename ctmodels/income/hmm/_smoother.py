@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ctmodels._jit import inline, kernel
+from ctmodels._numerics.jit import inline, kernel
 from ctmodels._typing import FloatArray, IntArray
 from ctmodels.income.hmm._lanes import WIDTH, fill, largest, load, maximum, store, total
 

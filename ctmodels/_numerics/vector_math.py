@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ctmodels._jit import inline, kernel
+from ctmodels._numerics.jit import inline, kernel
 from ctmodels._typing import FloatArray
 
 _LOG2_HIGH, _LOG2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
