@@ -4,16 +4,20 @@ Kernels are serial and release the GIL; parallelism belongs to tasks. They are c
 where a folder is writable, and compiled in each process where none is.
 """
 
+import contextlib
 import functools
-import hashlib
-import inspect
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, overload
 
 import numba
+import numpy as np
+
+from ctmodels._numerics.cache import KernelCache
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+# Under NUMBA_DISABLE_JIT=1 the kernels run as Python: slowly, but where a debugger can follow.
+INTERPRETED = bool(numba.config.DISABLE_JIT)  # type: ignore[attr-defined]
 
 # Reordering and fused multiply-adds, but no assumption that NaN and infinity never occur.
 _FAST = {"reassoc", "contract", "arcp", "nsz"}
@@ -30,20 +34,28 @@ def kernel(function: Any = None, /, *, fastmath: bool = False, allocates: bool =
     """
     if function is None:
         return functools.partial(kernel, fastmath=fastmath, allocates=allocates)
+    if INTERPRETED:
+        return _interpreted(function)
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
     options["fastmath"] = _FAST if fastmath else False
     if not allocates:
         options["_nrt"] = False
-    name = function.__qualname__
-    # numba names its cache file after __qualname__, and notices edits to this one source file
-    # only. The suffix makes an edit to a callee's file miss the cache too.
-    function.__qualname__ = f"{name}_{_digest_of_callees(function)}"
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:
-        return numba.njit(**options)(function)
-    finally:
-        function.__qualname__ = name
+    compiled: Any = numba.njit(**options)(function)
+    with contextlib.suppress(RuntimeError, OSError):  # no folder is writable
+        compiled._cache = KernelCache(function, f"{fastmath and sorted(_FAST)} {allocates}")
+    return compiled
+
+
+def _interpreted(function: Any) -> Any:
+    """Run a kernel as Python with the arithmetic of machine code, in which 1 / 0 is infinite."""
+
+    @functools.wraps(function)
+    def run(*arguments: Any, **named: Any) -> Any:
+        with np.errstate(all="ignore"):
+            return function(*(np.float64(x) if type(x) is float else x for x in arguments), **named)
+
+    run.py_func = function  # type: ignore[attr-defined]
+    return run
 
 
 def in_place(function: F) -> F:
@@ -55,25 +67,3 @@ def inline(function: F) -> F:
     """Compile a small helper into the kernels that call it."""
     compiled: Any = numba.njit(inline="always", nogil=True, error_model="numpy")(function)
     return compiled
-
-
-def _digest_of_callees(function: Any) -> str:
-    """Hash the other source files whose kernels this function's module can reach."""
-    own = inspect.getfile(function)
-    files, pending = {own}, [function]
-    while pending:
-        for value in list(pending.pop().__globals__.values()):
-            if not isinstance(value, numba.core.dispatcher.Dispatcher):
-                continue
-            if (file := value.py_func.__code__.co_filename) not in files:
-                files.add(file)
-                pending.append(value.py_func)
-    return hashlib.sha256(b"".join(sorted(map(_file_digest, files - {own})))).hexdigest()[:8]
-
-
-@functools.cache
-def _file_digest(file: str) -> bytes:
-    try:
-        return hashlib.sha256(Path(file).read_bytes()).digest()
-    except OSError:
-        return b""

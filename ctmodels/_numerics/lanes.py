@@ -2,6 +2,7 @@
 
 Loops over a few states or parameters are too short for the compiler to vectorise. LLVM maps this
 type to whatever vector registers the processor has. A number that meets it is copied to each lane.
+Each compiled function has a NumPy twin, which takes its place under ``NUMBA_DISABLE_JIT=1``.
 """
 
 import math
@@ -17,6 +18,7 @@ from numba.core.typeconv import Conversion
 from numba.extending import lower_cast, models, overload, register_model
 from numba.np.arrayobj import populate_array
 
+from ctmodels._numerics.jit import INTERPRETED
 from ctmodels._typing import FloatArray
 
 intrinsic: Any = extending.intrinsic  # callers omit its first parameter, which mypy cannot know
@@ -42,6 +44,42 @@ class Lanes(types.Type):
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Lanes) -> None:
         super().__init__(manager, kind, ir.VectorType(ir.DoubleType(), kind.width))
+
+
+def interpreted_as(twin: Any) -> Callable[[Any], Any]:
+    """Put ``twin`` in the place of an intrinsic when kernels run as Python."""
+    return lambda compiled: twin if INTERPRETED else compiled
+
+
+class _Value(np.ndarray):
+    """Lanes in NumPy. As with a number, ``a += b`` makes a new value and leaves the old alone."""
+
+    __iadd__: Any = np.ndarray.__add__
+    __isub__: Any = np.ndarray.__sub__
+    __imul__: Any = np.ndarray.__mul__
+    __itruediv__: Any = np.ndarray.__truediv__
+
+
+def as_lanes(values: Any) -> Any:
+    """Copy floats into the NumPy twin of lanes."""
+    return np.array(values, dtype=float).view(_Value)
+
+
+class _Rows:
+    """The NumPy twin of an array of lanes."""
+
+    def __init__(self, array: FloatArray) -> None:
+        self.array, self.shape, self.size = array, array.shape[:-1], math.prod(array.shape[:-1])
+
+    def __len__(self) -> int:
+        return len(self.array)
+
+    def __getitem__(self, index: Any) -> Any:
+        part = self.array[index]
+        return as_lanes(part) if part.ndim == 1 else _Rows(part)
+
+    def __setitem__(self, index: Any, value: Any) -> None:
+        self.array[index] = value
 
 
 def aligned_zeros(*shape: int) -> FloatArray:
@@ -97,6 +135,7 @@ _arithmetic("fmul", operator.mul, operator.imul)
 _arithmetic("fdiv", operator.truediv)
 
 
+@interpreted_as(_Rows)
 @intrinsic
 def fours(typing: Any, array: Any) -> Any:
     """View a C-ordered float array whose last axis has length 4 as an array of lanes.

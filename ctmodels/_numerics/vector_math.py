@@ -25,7 +25,7 @@ def series_exp(x: float) -> float:
     series = 0.0
     for coefficient in _EXP_SERIES:
         series = series * rest + coefficient
-    return series * np.int64((np.int32(twos) + 1023) << 52).view(np.float64)  # type: ignore[return-value]
+    return series * np.int64((np.int64(np.int32(twos)) + 1023) << 52).view(np.float64)  # type: ignore[return-value]
 
 
 @inline

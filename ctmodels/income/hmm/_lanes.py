@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from ctmodels._numerics.lanes import Lanes, intrinsic, lanewise, shuffle
+from ctmodels._numerics.lanes import Lanes, as_lanes, interpreted_as, intrinsic, lanewise, shuffle
 
 WIDTH = 8
 _LANES, _VECTOR = Lanes(WIDTH), ir.VectorType(ir.DoubleType(), WIDTH)
@@ -20,6 +21,11 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.bitcast(first, _VECTOR.as_pointer())
 
 
+def _store(matrix: Any, row: int, column: int, lanes: Any) -> None:
+    matrix[row, column : column + WIDTH] = lanes
+
+
+@interpreted_as(lambda matrix, row, column: as_lanes(matrix[row, column : column + WIDTH]))
 @intrinsic
 def load(typing: Any, matrix: Any, row: Any, column: Any) -> Any:
     """Return ``matrix[row, column : column + 8]`` of a C-ordered float matrix."""
@@ -30,6 +36,7 @@ def load(typing: Any, matrix: Any, row: Any, column: Any) -> Any:
     return _LANES(matrix, types.intp, types.intp), build
 
 
+@interpreted_as(_store)
 @intrinsic
 def store(typing: Any, matrix: Any, row: Any, column: Any, lanes: Any) -> Any:
     """Set ``matrix[row, column : column + 8]``."""
@@ -41,6 +48,7 @@ def store(typing: Any, matrix: Any, row: Any, column: Any, lanes: Any) -> Any:
     return types.none(matrix, types.intp, types.intp, _LANES), build
 
 
+@interpreted_as(lambda value: as_lanes([value] * WIDTH))
 @intrinsic
 def fill(typing: Any, value: Any) -> Any:
     """Return eight copies of a number."""
@@ -68,6 +76,6 @@ def _larger(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", a, b), a, b)
 
 
-maximum = lanewise(_larger)
-largest = _across(_larger)
-total = _across(lambda builder, a, b: builder.fadd(a, b))
+maximum = interpreted_as(np.fmax)(lanewise(_larger))
+largest = interpreted_as(np.max)(_across(_larger))
+total = interpreted_as(np.sum)(_across(lambda builder, a, b: builder.fadd(a, b)))
