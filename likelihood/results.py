@@ -19,7 +19,7 @@ _FORMAT_VERSION = 1
 # Importing these defines every kind of estimate that a saved file can name.
 _HOMES = (
     "likelihood.wealth.result",
-    "likelihood.wealth.bootstrapping",
+    "likelihood.wealth.studies.bootstrapping",
     "likelihood.moments.aiyagari",
     "likelihood.moments.result",
     "likelihood.moments.resampling",

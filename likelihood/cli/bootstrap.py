@@ -35,7 +35,7 @@ def command(
           --method resample --jobs -1
     """
     from ctmodels._checks import choice
-    from likelihood.wealth.bootstrapping import METHODS, bootstrap
+    from likelihood.wealth.studies.bootstrapping import METHODS, bootstrap
 
     choice("--method", method, METHODS)
     prepare_out(run.out, _FILES, run.overwrite)

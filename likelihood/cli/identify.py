@@ -49,8 +49,8 @@ def command(
       ctmodels identify --economy results/fit.json --no-profiles
     """
     from ctmodels._checks import choice
-    from likelihood.wealth.identification import identify
-    from likelihood.wealth.surfaces import CRITERIA
+    from likelihood.wealth.studies.identification import identify
+    from likelihood.wealth.studies.surfaces import CRITERIA
 
     choice("--criterion", criterion, CRITERIA)
     prepare_out(run.out, _FILES + _FIGURES, run.overwrite)
@@ -76,7 +76,7 @@ def _write(
 
     from likelihood._text import csv_table
     from likelihood.plots import plot_profiles, plot_surfaces
-    from likelihood.wealth.surfaces import contours, slices
+    from likelihood.wealth.studies.surfaces import contours, slices
 
     assert run.out is not None
     lines = slices(likelihood, **options, **run.workers("slices"))

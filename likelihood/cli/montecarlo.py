@@ -36,7 +36,7 @@ def command(
       ctmodels montecarlo --free gamma,rho,alpha,delta --nobs 1000,5000 --jobs -1
       ctmodels montecarlo --free gamma,rho,alpha,delta --scenario delta --scenario delta=0.0692
     """
-    from likelihood.wealth.montecarlo import monte_carlo
+    from likelihood.wealth.studies.montecarlo import monte_carlo
 
     if model.income_states is not None:
         raise InputError(

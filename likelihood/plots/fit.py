@@ -11,8 +11,8 @@ from ctmodels.distribution import WealthDistribution
 from likelihood._text import for_figure
 from likelihood.data.sample import WealthSample
 from likelihood.plots._style import COLORS, LINES, new_figure
-from likelihood.wealth._observations import Observations
 from likelihood.wealth.result import WealthFit
+from likelihood.wealth.survey.observations import Observations
 
 _DATA, _MODEL = {"color": COLORS[0], "label": "data"}, {"color": COLORS[1], "label": "model"}
 

@@ -16,7 +16,7 @@ from likelihood.plots._panels import panels, shared_legend
 from likelihood.plots._style import COLORS
 
 if TYPE_CHECKING:
-    from likelihood.wealth.profiles import Profile
+    from likelihood.wealth.studies.profiles import Profile
 
 # Contours enclose these shares of the points: they crowd near the optimum, where a ridge shows.
 _SHARES = (0.0, 0.01, 0.03, 0.07, 0.14, 0.25, 0.4, 0.6, 0.8, 1.0)

@@ -15,8 +15,8 @@ from likelihood.plots._panels import panels, shared_legend
 from likelihood.plots._style import COLORS, LINES
 
 if TYPE_CHECKING:
-    from likelihood.wealth.bootstrapping import Bootstrap
-    from likelihood.wealth.montecarlo import MonteCarlo
+    from likelihood.wealth.studies.bootstrapping import Bootstrap
+    from likelihood.wealth.studies.montecarlo import MonteCarlo
 
 
 def plot_monte_carlo(

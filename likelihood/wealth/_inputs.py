@@ -13,7 +13,7 @@ from ctmodels.continuous.economy import Economy
 from ctmodels.errors import InputError
 from likelihood.data.sample import WealthSample
 from likelihood.wealth._laws import is_exact
-from likelihood.wealth._objective import Problem
+from likelihood.wealth.fitting.objective import Problem
 
 _USUALLY_FREE = re.compile(r"gamma|rho(_\d+)?|beta|tfp")
 # In a stationary equilibrium all investment replaces depreciation.

@@ -15,16 +15,16 @@ from ctmodels.continuous.economy import Economy
 from ctmodels.errors import InputError, ModelError
 from ctmodels.income.ladder import LadderIncome
 from likelihood import _codec, _text
+from likelihood._optimize.trust_region import Coordinates
 from likelihood._transform import Bounds
 from likelihood.data.sample import WealthSample
 from likelihood.identification import analyze_information
 from likelihood.runs import run_tasks
 from likelihood.wealth import _inputs
-from likelihood.wealth._fitting import Search
-from likelihood.wealth._grids import Design
-from likelihood.wealth._objective import Problem
-from likelihood.wealth._scoring import Coordinates
-from likelihood.wealth._search import Summit, climb_roughly, distinct
+from likelihood.wealth.fitting.grids import Design
+from likelihood.wealth.fitting.maximum import Search
+from likelihood.wealth.fitting.objective import Problem
+from likelihood.wealth.fitting.search import Summit, climb_roughly, distinct
 from likelihood.wealth.model import WealthLikelihood
 from likelihood.wealth.result import WealthFit
 

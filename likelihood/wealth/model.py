@@ -16,13 +16,13 @@ from ctmodels.grids import checked_grid
 from likelihood._transform import Bounds, Transform
 from likelihood.data.sample import WealthSample
 from likelihood.wealth import _inputs
-from likelihood.wealth._grids import Design
 from likelihood.wealth._laws import limit_of
-from likelihood.wealth._objective import Evaluation, Objective, Problem
-from likelihood.wealth._observations import Observations
+from likelihood.wealth.fitting.grids import Design
+from likelihood.wealth.fitting.objective import Evaluation, Objective, Problem
+from likelihood.wealth.survey.observations import Observations
 
 if TYPE_CHECKING:
-    from likelihood.wealth._fitting import Search
+    from likelihood.wealth.fitting.maximum import Search
     from likelihood.wealth.result import WealthFit
 
 Theta = ArrayLike | Mapping[str, float]
@@ -226,7 +226,7 @@ class WealthLikelihood:
         n_jobs, scheduler, progress
             Worker processes or a Dask address for the climbs, and whether to show a bar.
         """
-        from likelihood.wealth._fitting import multistart
+        from likelihood.wealth.fitting.maximum import multistart
 
         _inputs.require_enough(self._problem)
         if cov_type is not None:
@@ -252,8 +252,8 @@ class WealthLikelihood:
         self, search: "Search", seed: int, cov_type: str | None, **options: Any
     ) -> "WealthFit":
         """Polish a search's best point, move this model to its grid, and report it."""
-        from likelihood.wealth._fitting import polish
-        from likelihood.wealth._inference import Report
+        from likelihood.wealth.fitting.maximum import polish
+        from likelihood.wealth.fitting.report import Report
 
         problem = self._problem._replace(economy=self.economy)
         maximum = polish(problem, self._given_grid, search, **options)
@@ -270,10 +270,10 @@ class WealthLikelihood:
         """Draw from the posterior, and return ArviZ data.
 
         ``priors`` are frozen :mod:`scipy.stats` laws, by name; the others get proper defaults. The
-        options are those of :func:`likelihood.wealth.posterior.sample_posterior`: among them
+        options are those of :func:`likelihood.wealth.studies.posterior.sample_posterior`: among them
         ``ess``, ``seed``, ``n_jobs`` and ``checkpoint``.
         """
-        from likelihood.wealth.posterior import sample_posterior
+        from likelihood.wealth.studies.posterior import sample_posterior
 
         return sample_posterior(self, priors=priors, **options)
 

@@ -3,12 +3,12 @@ import socket
 
 import pandas as pd
 import pytest
+from likelihood.wealth.montecarlo import monte_carlo
 
 from ctmodels import Aiyagari
 from ctmodels.errors import InputError
 from likelihood import WealthLikelihood
 from likelihood.runs import run_tasks
-from likelihood.wealth.montecarlo import monte_carlo
 
 distributed = pytest.importorskip("distributed")
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
+from likelihood.wealth.identification import identify
 
 from ctmodels import discrete
 from ctmodels.income import AR1, rouwenhorst
 from likelihood import WealthLikelihood
 from likelihood.identification import distance, surface
-from likelihood.wealth.identification import identify
 
 INCOME = rouwenhorst(AR1(persistence=0.9, stationary_sd=0.5), n=3).to_levels()
 ECONOMY = discrete.Aiyagari(gamma=2, beta=0.95, income=INCOME)

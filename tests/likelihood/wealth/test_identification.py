@@ -2,6 +2,9 @@ import dataclasses
 
 import numpy as np
 import pytest
+from likelihood.wealth.identification import identify
+from likelihood.wealth.profiles import profile
+from likelihood.wealth.surfaces import contours, slices
 
 from ctmodels import Aiyagari, Huggett, LadderIncome, PoissonIncome, discrete
 from ctmodels.errors import InputError
@@ -9,9 +12,6 @@ from ctmodels.income import AR1, rouwenhorst
 from likelihood import WealthLikelihood
 from likelihood.identification import distance
 from likelihood.plots import plot_profiles
-from likelihood.wealth.identification import identify
-from likelihood.wealth.profiles import profile
-from likelihood.wealth.surfaces import contours, slices
 
 
 @pytest.fixture(scope="module")

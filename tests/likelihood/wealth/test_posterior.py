@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from likelihood.wealth.posterior import default_priors
 from scipy import stats
 
 from ctmodels import Aiyagari, Huggett
@@ -7,7 +8,6 @@ from ctmodels.errors import InputError
 from likelihood import WealthLikelihood
 from likelihood.plots import plot_predictive
 from likelihood.sampling import load_posterior, save_posterior, summarize
-from likelihood.wealth.posterior import default_priors
 
 SMALL = {"ess": 300, "ensembles": 2, "walkers": 10, "seed": 0}
 LEVELS = np.array([0.03, 0.25, 0.5, 0.75, 0.97])

@@ -5,12 +5,12 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+from likelihood.wealth.bootstrapping import bootstrap
+from likelihood.wealth.montecarlo import MonteCarlo, monte_carlo
 
 from ctmodels import Aiyagari
 from ctmodels.errors import ConvergenceError, InputError
 from likelihood import Estimate, WealthLikelihood, WealthSample
-from likelihood.wealth.bootstrapping import bootstrap
-from likelihood.wealth.montecarlo import MonteCarlo, monte_carlo
 
 WEALTH = Aiyagari().solve().wealth
 

@@ -19,11 +19,11 @@ from likelihood._storage import PathLike
 from likelihood.results import Summarised, Summary
 from likelihood.runs import run_tasks
 from likelihood.runs.runner import FAILURES
-from likelihood.wealth._anchoring import described
-from likelihood.wealth._simulation import OBSERVABLES, Population, remeasured
-from likelihood.wealth.bootstrapping import outcome
 from likelihood.wealth.model import WealthLikelihood
-from likelihood.wealth.profiles import critical_root
+from likelihood.wealth.studies.anchoring import described
+from likelihood.wealth.studies.bootstrapping import outcome
+from likelihood.wealth.studies.profiles import critical_root
+from likelihood.wealth.studies.simulation import OBSERVABLES, Population, remeasured
 
 AGGREGATES = ("r", "capital_output", "saving_rate", "gini")
 _CELL = ["scenario", "nobs"]

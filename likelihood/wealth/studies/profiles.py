@@ -17,13 +17,13 @@ from ctmodels._typing import FloatArray
 from ctmodels.errors import ConvergenceError, InputError
 from likelihood import _text
 from likelihood._information import generalised_inverse
+from likelihood._optimize.trust_region import Coordinates
 from likelihood.results import Summarised, Summary
 from likelihood.runs import run_tasks
 from likelihood.runs.runner import FAILURES
-from likelihood.wealth._anchoring import anchored, described
-from likelihood.wealth._scoring import Coordinates
 from likelihood.wealth.model import WealthLikelihood
 from likelihood.wealth.result import WealthFit
+from likelihood.wealth.studies.anchoring import anchored, described
 
 _STRIDE = 0.45  # the step aimed at, in the root of the likelihood-ratio statistic
 _LONGEST_STEP, _MAX_STEPS = 0.7, 30  # the step is in the log of a positive parameter

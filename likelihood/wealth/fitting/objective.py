@@ -10,9 +10,9 @@ import numpy as np
 from ctmodels._typing import FloatArray, IntArray
 from ctmodels.continuous.economy import Economy
 from ctmodels.inequality import statistics_if_defined
-from likelihood.wealth._blur import blur_matrix
 from likelihood.wealth._laws import ExactLaw, Law, NumericalLaw, is_exact
-from likelihood.wealth._observations import Observations
+from likelihood.wealth.survey.blur import blur_matrix
+from likelihood.wealth.survey.observations import Observations
 
 
 class Problem(NamedTuple):

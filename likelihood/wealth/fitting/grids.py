@@ -10,7 +10,7 @@ from ctmodels.continuous._mesh import Mesh, widest_cell
 from ctmodels.continuous._refinement import PILE_UP, longer_span
 from ctmodels.continuous.economy import Economy
 from likelihood.wealth._laws import ExactLaw, Law
-from likelihood.wealth._objective import Problem
+from likelihood.wealth.fitting.objective import Problem
 
 _MAX_HALVINGS = 5
 _MAX_UNKNOWNS = 400_000  # cells times states, on the finest grid that a fit tries

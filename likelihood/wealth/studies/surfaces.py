@@ -19,10 +19,10 @@ from ctmodels.errors import ModelError
 from likelihood import identification
 from likelihood.identification import Surface, distance
 from likelihood.identification.distances import METRICS
-from likelihood.wealth._anchoring import anchored, described, room
 from likelihood.wealth._laws import ExactLaw, is_exact
 from likelihood.wealth.model import WealthLikelihood
 from likelihood.wealth.result import WealthFit
+from likelihood.wealth.studies.anchoring import anchored, described, room
 
 CRITERIA = METRICS | {"loglike": "log-likelihood"}
 Axes = Mapping[str, ArrayLike] | Sequence[str] | None

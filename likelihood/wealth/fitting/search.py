@@ -9,10 +9,10 @@ import numpy as np
 from ctmodels._typing import FloatArray
 from ctmodels.continuous.economy import Economy
 from ctmodels.errors import ConvergenceError
-from likelihood.wealth._grids import Design
+from likelihood._optimize.trust_region import Coordinates, Optimum, maximise
 from likelihood.wealth._laws import limit_of
-from likelihood.wealth._objective import Objective, Problem
-from likelihood.wealth._scoring import Coordinates, Optimum, maximise
+from likelihood.wealth.fitting.grids import Design
+from likelihood.wealth.fitting.objective import Objective, Problem
 
 _MAX_REBUILDS, _CHEAP = 20, 1_000
 SAME_HEIGHT, _SAME_PLACE = 0.05, 0.05  # in log-likelihood, and in the logs of the parameters

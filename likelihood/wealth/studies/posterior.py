@@ -18,10 +18,10 @@ from ctmodels.inequality import Lorenz, statistics_if_defined
 from likelihood._storage import PathLike
 from likelihood.sampling import sample
 from likelihood.sampling._arviz import assemble, groups_of
-from likelihood.wealth._anchoring import anchored, described, fits_poorly
-from likelihood.wealth._simulation import Population
 from likelihood.wealth.model import WealthLikelihood
 from likelihood.wealth.result import WealthFit
+from likelihood.wealth.studies.anchoring import anchored, described, fits_poorly
+from likelihood.wealth.studies.simulation import Population
 
 # The median, and the standard deviation of the log, by the first word of a parameter's name.
 _LOGNORMAL = {

@@ -11,7 +11,7 @@ import numpy as np
 
 from ctmodels._typing import FloatArray
 from likelihood._information import generalised_inverse
-from likelihood.wealth._objective import Objective
+from likelihood.wealth.fitting.objective import Objective
 
 _LEVERAGE = 0.1  # the share of some direction's information that makes one bin suspect
 _REACH = 2  # the neighbours on each side that are pooled with it

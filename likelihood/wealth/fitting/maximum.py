@@ -11,13 +11,13 @@ from ctmodels._typing import FloatArray
 from ctmodels.continuous._mesh import halved
 from ctmodels.errors import ConvergenceError, ModelError
 from likelihood._information import generalised_inverse
+from likelihood._optimize.trust_region import Coordinates, Optimum
 from likelihood._transform import Transform
 from likelihood.runs import run_tasks
-from likelihood.wealth._grids import Design
 from likelihood.wealth._laws import ExactLaw
-from likelihood.wealth._objective import Objective, Problem
-from likelihood.wealth._scoring import Coordinates, Optimum
-from likelihood.wealth._search import (
+from likelihood.wealth.fitting.grids import Design
+from likelihood.wealth.fitting.objective import Objective, Problem
+from likelihood.wealth.fitting.search import (
     SAME_HEIGHT,
     Climber,
     Summit,
@@ -26,7 +26,7 @@ from likelihood.wealth._search import (
     match_mean,
     scattered,
 )
-from likelihood.wealth._spikes import Regular, without_spikes
+from likelihood.wealth.fitting.spikes import Regular, without_spikes
 
 GRID_SHIFT = 0.1  # the move on halving the grid, in standard errors, at which refinement stops
 _NOTICEABLE = 1e-6  # the change in log-likelihood that does so: 1, and this an observation

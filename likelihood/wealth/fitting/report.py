@@ -12,8 +12,8 @@ from ctmodels.continuous._refinement import PILE_UP
 from ctmodels.errors import ModelError
 from ctmodels.inequality import statistics_if_defined
 from likelihood._information import FLAT, Spectrum, covariance, generalised_inverse
-from likelihood.wealth._fitting import GRID_SHIFT, Maximum, Search, inside
-from likelihood.wealth._spikes import without_spikes
+from likelihood.wealth.fitting.maximum import GRID_SHIFT, Maximum, Search, inside
+from likelihood.wealth.fitting.spikes import without_spikes
 from likelihood.wealth.result import WealthFit
 
 if TYPE_CHECKING:

@@ -18,10 +18,10 @@ from likelihood import _codec, _text
 from likelihood._storage import PathLike
 from likelihood.results import Estimate
 from likelihood.runs import Run, run_tasks
-from likelihood.wealth._anchoring import anchored, described, fits_poorly
-from likelihood.wealth._simulation import Population, observed_in, remeasured
 from likelihood.wealth.model import WealthLikelihood
 from likelihood.wealth.result import WealthFit
+from likelihood.wealth.studies.anchoring import anchored, described, fits_poorly
+from likelihood.wealth.studies.simulation import Population, observed_in, remeasured
 
 METHODS = ("parametric", "resample", "weighted")
 

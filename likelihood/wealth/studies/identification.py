@@ -19,21 +19,21 @@ from ctmodels import _checks
 from ctmodels._typing import FloatArray, Seed
 from ctmodels.continuous._mesh import halved
 from likelihood import _codec, _storage, _text
+from likelihood._optimize.trust_region import Coordinates
 from likelihood._storage import PathLike
 from likelihood.identification import Curvature, analyze_information
 from likelihood.results import Summarised, Summary
 from likelihood.runs import run_tasks
 from likelihood.runs.runner import root_seed
-from likelihood.wealth._anchoring import anchored, described, room
-from likelihood.wealth._fitting import inside
 from likelihood.wealth._laws import is_exact
-from likelihood.wealth._scoring import Coordinates
-from likelihood.wealth._search import match_mean, scattered
-from likelihood.wealth._simulation import Population
-from likelihood.wealth._spikes import without_spikes
+from likelihood.wealth.fitting.maximum import inside
+from likelihood.wealth.fitting.search import match_mean, scattered
+from likelihood.wealth.fitting.spikes import without_spikes
 from likelihood.wealth.model import WealthLikelihood
-from likelihood.wealth.profiles import IRREGULAR, Profile, critical_root, profiles_around
 from likelihood.wealth.result import WealthFit
+from likelihood.wealth.studies.anchoring import anchored, described, room
+from likelihood.wealth.studies.profiles import IRREGULAR, Profile, critical_root, profiles_around
+from likelihood.wealth.studies.simulation import Population
 
 _ALPHA, _RIDGE, _DEFAULT_NOBS, _SPREAD = 0.05, 1e-4, 5000, 1.0
 _GROWTH = 1.2  # of the information on finer bins, beyond which it is not to be trusted

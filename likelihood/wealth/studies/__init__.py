@@ -1,0 +1,1 @@
+"""Studies around a fit: bootstrap, Monte Carlo, profiles, identification and the posterior."""
