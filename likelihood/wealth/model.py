@@ -270,7 +270,7 @@ class WealthLikelihood:
         """Draw from the posterior, and return ArviZ data.
 
         ``priors`` are frozen :mod:`scipy.stats` laws, by name; the others get proper defaults. The
-        options are those of :func:`likelihood.wealth.studies.posterior.sample_posterior`: among them
+        options are those of :func:`likelihood.wealth.posterior.sample_posterior`: among them
         ``ess``, ``seed``, ``n_jobs`` and ``checkpoint``.
         """
         from likelihood.wealth.studies.posterior import sample_posterior
