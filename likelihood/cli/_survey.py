@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ctmodels.errors import InputError
-from likelihood.cli._common import option
+from likelihood.cli._common import option, parse_names
 from likelihood.cli._reading import Reading
 
 if TYPE_CHECKING:
@@ -29,6 +29,10 @@ class DataOptions:
     state: Annotated[
         str | None, option("--state", "COL", "Observed income states, lowest first when sorted.")
     ] = None
+    state_order: Annotated[
+        str | None,
+        option("--state-order", "A,B,..", "The labels of --state, from the lowest income up."),
+    ] = None
     income: Annotated[str | None, option("--income", "COL", "Observed labour income.")] = None
     scale: Annotated[
         float, option("--scale", "X", "Multiply money by this; 0.001 gives thousands.")
@@ -43,7 +47,11 @@ class DataOptions:
                 raise InputError(f"--{given[0]} names a column, but no FILE was given.")
             if self.scale != 1.0:
                 raise InputError("--scale converts a file's money, but no FILE was given.")
+            if self.state_order is not None:
+                raise InputError("--state-order orders a file's labels, but no FILE was given.")
             return None
         from likelihood.data import read_wealth
 
-        return read_wealth(self.file, scale=self.scale, **columns, **self.reading.options())
+        order = None if self.state_order is None else parse_names(self.state_order)
+        options = columns | self.reading.options()
+        return read_wealth(self.file, scale=self.scale, state_order=order, **options)

@@ -1,3 +1,5 @@
+from .inspection.wealth import WealthInspection as WealthInspection
+from .inspection.wealth import inspect_wealth as inspect_wealth
 from .options import ReadOptions as ReadOptions
 from .panel import read_panel as read_panel
 from .sample import WealthSample as WealthSample

@@ -30,7 +30,11 @@ def open_memory(source: Any, name: str) -> Sheet:
     def frames(positions: list[int], size: int) -> Iterator[pd.DataFrame]:
         return (frame.iloc[k : k + size, positions] for k in range(0, len(frame), size))
 
-    return _sheet([str(column) for column in frame.columns], len(frame), frames)
+    sheet = _sheet([str(column) for column in frame.columns], len(frame), frames)
+    for k, dtype in enumerate(frame.dtypes):
+        if isinstance(dtype, pd.CategoricalDtype) and dtype.ordered:
+            sheet.orders[k] = dtype.categories.tolist()
+    return sheet
 
 
 def open_stata(stream: IO[bytes], name: str) -> Sheet:

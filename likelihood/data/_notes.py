@@ -27,3 +27,8 @@ def row_list(rows: Sequence[int]) -> str:
     """'row 3' or 'rows 3, 7, 9, ...'."""
     shown = ", ".join(str(row) for row in rows[:3]) + (", ..." if len(rows) > 3 else "")
     return f"row {shown}" if len(rows) == 1 else f"rows {shown}"
+
+
+def in_full(value: float) -> str:
+    """A number as one would type it after a flag: 9999998, and not 1e+07."""
+    return repr(float(value)).removesuffix(".0")

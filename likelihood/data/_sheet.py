@@ -34,6 +34,8 @@ class Sheet:
     separator: str | None = None
     headerless: bool = False
     value_labels: dict[int, dict[int, str]] = field(default_factory=dict)
+    # The categories of each ordered categorical column, from the lowest.
+    orders: dict[int, list[Any]] = field(default_factory=dict)
 
 
 def engine(module: str, purpose: str) -> Any:

@@ -5,12 +5,15 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from ctmodels import _checks
 from ctmodels._typing import FloatArray, IntArray
 from ctmodels.errors import InputError
 from likelihood import _storage
+from likelihood.data._arrays import kept, marked_missing
+from likelihood.data._notes import counted
 
 
 class WealthSample:
@@ -25,13 +28,24 @@ class WealthSample:
     clusters : array_like, shape (n,), optional
         Labels of groups whose rows are not independent, such as one household's imputations.
     states : array_like of int, shape (n,), optional
-        Each household's income state, counted from 0 in the order of the economy's levels.
+        Each household's income state, counted from 0 in the order of the economy's levels. A
+        pandas categorical of text goes in the order of its categories.
     income : array_like, shape (n,), optional
         Each household's labour income a year, positive and in the unit of wealth.
     notes : iterable of str
         What a reader did to the data; summaries repeat it.
     name : str
         What figures call the wealth variable.
+    state_labels : iterable of str, optional
+        What the data call the states 0, 1, ...
+    scale : float
+        What the recorded amounts were multiplied by to give `wealth` and `income`. Codes and
+        rounding are sought in the amounts as recorded.
+
+    Notes
+    -----
+    A row that a masked array, or a nullable or categorical pandas type, marks as missing is
+    dropped with a note. NaN in a plain array is an error.
     """
 
     def __init__(
@@ -44,7 +58,14 @@ class WealthSample:
         income: ArrayLike | None = None,
         notes: Iterable[str] = (),
         name: str = "wealth",
+        state_labels: Iterable[str] | None = None,
+        scale: float = 1.0,
     ) -> None:
+        notes = [notes] if isinstance(notes, str) else list(notes)
+        columns = (wealth, weights, clusters, states, income)
+        wealth, weights, clusters, states, income = _without_missing(columns, notes)
+        if state_labels is None and (categories := _text_categories(states)) is not None:
+            states, state_labels = categories.codes, categories.categories
         self.wealth = _checks.frozen(_checks.array("wealth", wealth, ndim=1))
         if not self.wealth.size:
             raise InputError("The sample is empty: wealth needs at least one observation.")
@@ -53,6 +74,8 @@ class WealthSample:
         self.states = None if states is None else self._states(states)
         self.income = None if income is None else self._income(income)
         self.notes, self.name = tuple(notes), str(name)
+        self.state_labels = None if states is None else self._state_labels(state_labels)
+        self.scale = _checks.number("scale", scale, above=0)
 
     def __len__(self) -> int:
         return self.wealth.size
@@ -64,9 +87,12 @@ class WealthSample:
 
     def replace(self, **changes: Any) -> Self:
         """Return a copy with other values for some of the constructor's arguments."""
-        names = ("wealth", "weights", "clusters", "states", "income", "notes", "name")
+        names = ["wealth", "weights", "clusters", "states", "income", "notes", "name"]
         for name in changes:
-            _checks.choice("part of a sample", name, names)
+            _checks.choice("part of a sample", name, (*names, "state_labels", "scale"))
+        # The labels and the scale describe the states and the wealth that they came with.
+        names += ["state_labels"] * ("states" not in changes)
+        names += ["scale"] * ("wealth" not in changes)
         return type(self)(**{name: getattr(self, name) for name in names} | changes)
 
     @cached_property
@@ -94,8 +120,6 @@ class WealthSample:
         return _checks.frozen(values)
 
     def _clusters(self, clusters: ArrayLike) -> IntArray:
-        import pandas as pd
-
         codes, _ = pd.factorize(self._matching("clusters", np.asarray(clusters)))
         if codes.min() < 0:
             raise InputError(f"clusters has no label at index {codes.argmin()}. Give it one.")
@@ -110,6 +134,16 @@ class WealthSample:
             )
         return values.astype(np.int64)
 
+    def _state_labels(self, labels: Iterable[str] | None) -> tuple[str, ...] | None:
+        if labels is None or self.states is None:
+            return None
+        names = tuple(map(str, labels))
+        if len(names) <= self.states.max():
+            raise InputError(
+                f"state_labels names {len(names)} states, but states reaches {self.states.max()}."
+            )
+        return names
+
     def _income(self, income: ArrayLike) -> FloatArray:
         values = self._matching("income", _checks.array("income", income))
         if (bad := np.flatnonzero(values <= 0)).size:
@@ -118,3 +152,21 @@ class WealthSample:
                 f"are not; the first is at index {bad[0]}. Leave those rows out."
             )
         return _checks.frozen(values)
+
+
+def _without_missing(columns: tuple[Any, ...], notes: list[str]) -> tuple[Any, ...]:
+    """The columns without the rows that any of their containers marks as missing."""
+    marks = [mark for mark in map(marked_missing, columns) if mark is not None and mark.any()]
+    marks = [mark for mark in marks if mark.ndim == 1 and mark.shape == np.shape(columns[0])]
+    if not marks:
+        return columns
+    keep = ~np.any(marks, axis=0)
+    notes.append(f"Dropped {counted(int((~keep).sum()), 'row')} with a masked or missing value.")
+    return tuple(kept(column, keep) for column in columns)
+
+
+def _text_categories(states: Any) -> pd.Categorical | None:
+    if not isinstance(getattr(states, "dtype", None), pd.CategoricalDtype):
+        return None
+    states = pd.Categorical(states)
+    return None if pd.api.types.is_numeric_dtype(states.categories) else states

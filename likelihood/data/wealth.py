@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ctmodels._checks import MAX_STATES, number
-from ctmodels._typing import IntArray
+from ctmodels._checks import number
 from ctmodels.errors import InputError
-from likelihood.data._cells import parse_number
 from likelihood.data._names import Column, first_present, key
 from likelihood.data._notes import listed, quoted
+from likelihood.data._states import coded_states
 from likelihood.data.sample import WealthSample
 from likelihood.data.table import Role, Table, drop_rows, open_table
 
@@ -37,6 +37,7 @@ def read_wealth(
     state: Column | None = None,
     income: Column | None = None,
     scale: float = 1.0,
+    state_order: Sequence[str | float] | None = None,
     **options: Any,
 ) -> WealthSample:
     """Read a cross-section of households.
@@ -51,11 +52,14 @@ def read_wealth(
     weight, cluster : name or position, optional
         Survey weights, and labels of rows that belong together. ``""`` means none.
     state : name or position, optional
-        Income states, as numbers or text. They are coded 0, 1, ... in sorted order.
+        Income states, as numbers or text. They are coded 0, 1, ... in sorted order, or in
+        the order of an ordered pandas categorical.
     income : name or position, optional
         Labour income a year.
     scale : float
         Wealth and income are multiplied by this: 0.001 turns dollars into thousands.
+    state_order : sequence, optional
+        The states from the lowest income to the highest, such as ``["unemployed", "employed"]``.
     **options
         The fields of `ReadOptions`.
 
@@ -72,7 +76,11 @@ def read_wealth(
         frame = table.read({column: _ROLES[part] for part, column in columns.items()})
     frame = _usable_rows(table, frame, columns)
     parts = {part: frame[column] for part, column in columns.items()}
-    states = _coded_states(table, parts["state"], columns["state"]) if "state" in parts else None
+    states = labels = None
+    if "state" in parts:
+        states, labels = coded_states(table, parts["state"], columns["state"], state_order)
+    elif state_order is not None:
+        raise InputError("--state-order orders the labels of a column. Name it with --state.")
     return WealthSample(
         parts["wealth"].to_numpy() * scale,
         parts.get("weight"),
@@ -81,6 +89,8 @@ def read_wealth(
         income=parts["income"].to_numpy() * scale if "income" in parts else None,
         notes=dict.fromkeys(table.notes),
         name=table.name(columns["wealth"]) if not table.sheet.headerless else "wealth",
+        state_labels=labels,
+        scale=scale,
     )
 
 
@@ -164,29 +174,3 @@ def _ends_with_total(wealth: np.ndarray) -> bool:
     """Whether the last row is a spreadsheet's unlabelled sum."""
     enough = np.count_nonzero(wealth) > 10 and wealth[-1] != 0
     return bool(enough and np.isclose(wealth[-1], wealth[:-1].sum(), rtol=1e-8, atol=0))
-
-
-def _coded_states(table: Table, states: pd.Series, column: Column) -> IntArray:
-    codes, labels = pd.factorize(states)
-    if len(labels) > MAX_STATES:
-        raise InputError(
-            f"Column {quoted(table.name(column))} has {len(labels):,} different values, too many "
-            "for income states. For an amount of income, use --income."
-        )
-    keys = [_sort_key(str(label)) for label in labels]
-    order = {value: j for j, value in enumerate(sorted(set(keys)))}
-    names = table.sheet.value_labels.get(table.position(column), {})
-    spelt = {order[k]: names.get(x, x) for k, x in reversed(list(zip(keys, labels, strict=True)))}
-    coding = ", ".join(f"{j} for {quoted(spelt[j])}" for j in range(min(len(order), 20)))
-    table.notes.append(
-        f"The states in column {quoted(table.name(column))} are coded in sorted order: "
-        f"{coding}{', ...' if len(order) > 20 else ''}."
-    )
-    return np.array([order[k] for k in keys])[codes]
-
-
-def _sort_key(label: str) -> tuple[float, str]:
-    """Numbers go by value and before text; in text, case and a final point do not matter."""
-    if value := parse_number(label):
-        return next(iter(value.readings.values())), ""
-    return np.inf, label.casefold().rstrip(".")
