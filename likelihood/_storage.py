@@ -5,9 +5,11 @@ import hashlib
 import json
 import os
 import secrets
+import tempfile
 from collections.abc import Iterator, Mapping
+from contextvars import ContextVar
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -17,22 +19,63 @@ from ctmodels.errors import InputError
 PathLike = str | os.PathLike[str]
 
 
+class Watcher(Protocol):
+    """Is told of each write of a file that it holds, and takes over the report of a failure."""
+
+    def holds(self, file: Path) -> bool: ...
+    def written(self, file: Path) -> None: ...
+    def failed(self, file: Path, reason: str) -> None: ...
+
+
+_WATCHERS: ContextVar[tuple[Watcher, ...]] = ContextVar("watchers", default=())
+
+
+@contextlib.contextmanager
+def watched_by(watcher: Watcher) -> Iterator[None]:
+    """Tell ``watcher`` of the atomic writes inside the block."""
+    token = _WATCHERS.set((watcher, *_WATCHERS.get()))
+    try:
+        yield
+    finally:
+        _WATCHERS.reset(token)
+
+
+def require_writable(folder: PathLike, role: str) -> None:
+    """Make a folder, and prove by writing a byte that files can be put into it."""
+    try:
+        Path(folder).mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryFile(dir=folder, buffering=0) as probe:
+            probe.write(b"0")
+    except OSError as error:
+        reason = "it is a file" if isinstance(error, FileExistsError) else error.strerror
+        raise InputError(f"Cannot use {folder} as {role}: {reason}. Choose another.") from error
+
+
 @contextlib.contextmanager
 def atomic_path(path: PathLike, *, overwrite: bool = False) -> Iterator[Path]:
     """Yield a scratch path, with the same suffix, that becomes ``path`` once the block ends."""
     target = Path(path)
-    if target.exists() and not overwrite:
+    if os.path.exists(target) and not overwrite:
         raise InputError(
             f"{target} already exists. Choose another name, or replace it with overwrite=True "
             "(--overwrite on the command line)."
         )
     scratch = target.parent / f".{target.stem[:100]}-{secrets.token_hex(4)}{target.suffix}"
+    watcher = next((each for each in _WATCHERS.get() if each.holds(target)), None)
+    begun = False
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
+        begun = True
         yield scratch
         os.replace(scratch, target)
     except OSError as error:
-        raise InputError(f"Cannot write {target}: {error.strerror or error}.") from error
+        reason = str(error.strerror or error)
+        if watcher is None or not begun:
+            raise InputError(f"Cannot write {target}: {reason}.") from error
+        watcher.failed(target, reason)
+    else:
+        if watcher is not None:
+            watcher.written(target)
     finally:
         with contextlib.suppress(OSError):
             scratch.unlink()
@@ -41,7 +84,7 @@ def atomic_path(path: PathLike, *, overwrite: bool = False) -> Iterator[Path]:
 def write_text(path: PathLike, text: str, *, overwrite: bool = False) -> None:
     """Write UTF-8 text atomically."""
     with atomic_path(path, overwrite=overwrite) as scratch:
-        scratch.write_text(text, encoding="utf-8", newline="\n")
+        scratch.write_text(text, encoding="utf-8", errors="backslashreplace", newline="\n")
 
 
 def write_json(

@@ -7,17 +7,37 @@ its check and is skipped, so only its own task is done again.
 
 from __future__ import annotations
 
+import contextlib
 import json
+import math
+import warnings
 import zlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from ctmodels.errors import InputError
-from likelihood._storage import PathLike, read_json, write_json
+from ctmodels.errors import InputError, ModelWarning
+from likelihood._storage import PathLike, read_json, require_writable, write_json
 from likelihood.runs._records import decode, encode, fingerprint
 
 _FORMAT_VERSION = 1
+#: Computed settings differ between processors by less than this share of their size.
+ROUNDING = 1e-8
+
+
+@contextlib.contextmanager
+def tolerating_a_full_disk() -> Iterator[None]:
+    """Warn if the block cannot write to a checkpoint. The work in memory is worth more."""
+    try:
+        yield
+    except (OSError, InputError) as error:
+        reason = getattr(error.__cause__ or error, "strerror", None) or error
+        warnings.warn(
+            f"Cannot add to the checkpoint: {reason}. The run goes on, but if it is interrupted, "
+            "the work from here on is done again.",
+            ModelWarning,
+            stacklevel=3,
+        )
 
 
 class Journal:
@@ -27,6 +47,7 @@ class Journal:
         self.folder = Path(folder)
         self._settings = self.folder / "settings.json"
         self._log = self.folder / "tasks.log"
+        self._writable = True
 
     def stored_settings(self) -> dict[str, Any] | None:
         """Return the settings that the folder was started with, or None if it is new."""
@@ -53,12 +74,13 @@ class Journal:
         """Record a finished task, and return its value as a later run will read it."""
         encoded = encode(value)
         body = json.dumps([index, encoded], separators=(",", ":")).encode()
-        try:
-            with self._log.open("ab") as log:
-                # The newline comes first, so that it also ends a line left half written.
-                log.write(b"\n%08x %s" % (zlib.crc32(body), body))
-        except OSError as error:
-            raise InputError(f"Cannot write to {self._log}: {error.strerror}.") from error
+        if self._writable:
+            self._writable = False
+            with tolerating_a_full_disk():
+                with self._log.open("ab") as log:
+                    # The newline comes first, so that it also ends a line left half written.
+                    log.write(b"\n%08x %s" % (zlib.crc32(body), body))
+                self._writable = True
         return decode(encoded)
 
     def _start(self, settings: dict[str, Any]) -> None:
@@ -67,12 +89,7 @@ class Journal:
                 f"The checkpoint {self.folder} has lost its settings.json, so its tasks cannot be "
                 "trusted. Choose another folder, or delete it."
             )
-        try:
-            self.folder.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(
-                f"Cannot use {self.folder} as a checkpoint folder: {error.strerror}."
-            ) from error
+        require_writable(self.folder, "a checkpoint folder")
         write_json(self._settings, "checkpoint", _FORMAT_VERSION, {"settings": settings})
 
     def _records(self) -> Iterator[tuple[int, Any]]:
@@ -90,5 +107,11 @@ def _differences(stored: Any, wanted: Any, name: str = "") -> Iterator[str]:
     if isinstance(stored, dict) and isinstance(wanted, dict):
         for key in stored | wanted:
             yield from _differences(stored.get(key), wanted.get(key), f"{name}.{key}".lstrip("."))
+    elif isinstance(stored, list) and isinstance(wanted, list) and len(stored) == len(wanted):
+        if any(any(_differences(*pair)) for pair in zip(stored, wanted, strict=True)):
+            yield f"{name} was {stored!r:.80} and is now {wanted!r:.80}"
+    elif isinstance(stored, float) and isinstance(wanted, float):
+        if not math.isclose(stored, wanted, rel_tol=ROUNDING):
+            yield f"{name} was {stored!r} and is now {wanted!r}"
     elif stored != wanted:
         yield f"{name} was {stored!r:.80} and is now {wanted!r:.80}"

@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 Report = Callable[[float, str], None]
 
@@ -16,7 +16,7 @@ _SECONDS_BETWEEN_LINES = 10.0
 def progress_bar(progress: bool | str, total: float, default: str) -> Iterator[Report]:
     """Yield ``report(done, remark)``. `progress` is False, True, or a label to show."""
     label = progress if isinstance(progress, str) else default
-    if not progress:
+    if not progress or sys.stderr is None:
         yield lambda done, remark: None
     elif sys.stderr.isatty():
         yield from _bar(label, total)
@@ -46,9 +46,14 @@ def _lines(label: str) -> Iterator[Report]:
         nonlocal printed_at, pending
         pending = f"{label}: {remark}"
         if time.monotonic() - printed_at >= _SECONDS_BETWEEN_LINES:
-            print(pending, file=sys.stderr, flush=True)
+            _print(pending)
             printed_at, pending = time.monotonic(), ""
 
     yield report
     if pending:
-        print(pending, file=sys.stderr, flush=True)
+        _print(pending)
+
+
+def _print(line: str) -> None:
+    with suppress(OSError):  # a log on a full disk must not end the run
+        print(line, file=sys.stderr, flush=True)

@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import os
 import signal
 import threading
+import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager, nullcontext
 from typing import Any
 
-from ctmodels.errors import InputError
+from ctmodels.errors import ModelError
+from likelihood.runs._cluster import KEPT, on_cluster
 
-_CONNECT_SECONDS = 10
+_MOST_PER_CORE = 4  # further workers would take memory and add no speed
+_WATCH_SECONDS = 0.25
 
 
 @contextmanager
@@ -27,17 +32,26 @@ def completed(
     if not arguments or (scheduler is None and (n_jobs == 1 or len(arguments) == 1)):
         yield (function(*each) for each in arguments)
         return
+    if scheduler is not None:
+        with on_cluster(function, arguments, scheduler) as results:
+            yield results
+        return
 
     import joblib
 
-    with _backend(n_jobs, scheduler, threads):
+    with _local_backend(n_jobs, threads):
         calls = (joblib.delayed(function)(*each) for each in arguments)
         # Workers get copies of large arrays: read-only maps would make numba compile again.
         parallel = joblib.Parallel(return_as="generator_unordered", max_nbytes=None)
-        with _ignoring_interrupts() if scheduler is None and not threads else nullcontext():
+        with nullcontext() if threads else _ignoring_interrupts():
             results = parallel(calls)
         try:
             yield results
+        except BrokenExecutor as error:
+            raise ModelError(
+                "A worker process died or could not load its task; most often memory ran out. "
+                f"Use fewer workers. {KEPT}"
+            ) from error
         finally:
             with warnings.catch_warnings(action="ignore", category=UserWarning):
                 results.close()  # joblib remarks on the tasks that an interruption cancels
@@ -60,36 +74,22 @@ def _ignoring_interrupts() -> Iterator[None]:
         signal.signal(signal.SIGINT, handler)
 
 
-@contextmanager
-def _backend(n_jobs: int, scheduler: str | None, threads: bool) -> Iterator[None]:
-    from joblib import parallel_config
+def _local_backend(n_jobs: int, threads: bool) -> Any:
+    from joblib import cpu_count, parallel_config
 
-    if scheduler is None:
-        with parallel_config(backend="threading" if threads else "loky", n_jobs=n_jobs):
-            yield
-    else:
-        with _connect(scheduler) as client, parallel_config("dask", client=client, n_jobs=-1):
-            yield
+    n_jobs = min(n_jobs, _MOST_PER_CORE * cpu_count())
+    if threads:
+        return parallel_config("threading", n_jobs=n_jobs)
+    return parallel_config("loky", n_jobs=n_jobs, initializer=_end_with, initargs=(os.getpid(),))
 
 
-def _connect(address: str) -> Any:
-    try:
-        from distributed import Client
-    except ImportError as error:
-        raise InputError("A scheduler needs Dask: pip install 'ctmodels[dask]'.") from error
-    try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"No Dask scheduler answers at {address!r} ({error}). Start one with `dask scheduler` "
-            "and pass the address that it prints."
-        ) from error
-    try:
-        client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
-    except TimeoutError as error:
-        client.close()
-        raise InputError(
-            f"The Dask scheduler at {address!r} has no workers. Start some with "
-            f"`dask worker {address}`."
-        ) from error
-    return client
+def _end_with(parent: int) -> None:
+    """Make a worker end when its parent does. A parent that is killed cannot tell it to."""
+
+    def watch() -> None:
+        while os.getppid() == parent:  # an orphan is adopted by another process
+            time.sleep(_WATCH_SECONDS)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=watch, name="parent watch", daemon=True).start()

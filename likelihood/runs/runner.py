@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sized
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,8 @@ from likelihood.runs._progress import progress_bar
 from likelihood.runs._workers import completed
 
 Task = Callable[[Any, np.random.Generator], Any]
+
+MAX_TASKS = 10**7  # the list of tasks and their outcomes alone then takes gigabytes
 
 #: What a solver may raise at an awkward point. Anything else is a bug, and stops the run.
 FAILURES = (ModelError, ArithmeticError, np.linalg.LinAlgError)
@@ -163,9 +166,12 @@ def checked_jobs(n_jobs: int) -> int:
 
 
 def _listed(tasks: Iterable[Any] | int) -> list[Any]:
-    if isinstance(tasks, Iterable):
-        return list(tasks)
-    return list(range(count("The number of tasks", tasks, at_least=0)))
+    name = "The number of tasks (starts, replications or draws)"
+    if not isinstance(tasks, Iterable):
+        return list(range(count(name, tasks, at_least=0, at_most=MAX_TASKS)))
+    items = tasks if isinstance(tasks, Sized) else list(islice(tasks, MAX_TASKS + 1))
+    count(name, len(items), at_least=0, at_most=MAX_TASKS)
+    return list(items)
 
 
 def _attempt(

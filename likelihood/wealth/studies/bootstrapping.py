@@ -20,7 +20,8 @@ from likelihood.results import Estimate
 from likelihood.runs import Run, run_tasks
 from likelihood.wealth.model import WealthLikelihood
 from likelihood.wealth.result import WealthFit
-from likelihood.wealth.studies.anchoring import anchored, described, fits_poorly
+from likelihood.wealth.studies.anchoring import described, fits_poorly
+from likelihood.wealth.studies.resuming import resumed
 from likelihood.wealth.studies.simulation import Population, observed_in, remeasured
 
 METHODS = ("parametric", "resample", "weighted")
@@ -93,7 +94,7 @@ def bootstrap(
     _checks.choice("bootstrap method", method, METHODS)
     replications = _checks.count("replications", replications, at_least=2, at_most=10**6)
     settings = model.settings | {"method": method, "replications": replications}
-    model, fit = anchored(model, fit, n_jobs=n_jobs, scheduler=scheduler)
+    model, fit = resumed(model, fit, checkpoint, n_jobs=n_jobs, scheduler=scheduler)
     if method == "parametric":
         population = Population.of(model, fit.params.to_numpy(), observed_in(model.data))
         redraw: Any = partial(

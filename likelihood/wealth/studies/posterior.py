@@ -20,7 +20,8 @@ from likelihood.sampling import sample
 from likelihood.sampling._arviz import assemble, groups_of
 from likelihood.wealth.model import WealthLikelihood
 from likelihood.wealth.result import WealthFit
-from likelihood.wealth.studies.anchoring import anchored, described, fits_poorly
+from likelihood.wealth.studies.anchoring import described, fits_poorly
+from likelihood.wealth.studies.resuming import resumed
 from likelihood.wealth.studies.simulation import Population
 
 # The median, and the standard deviation of the log, by the first word of a parameter's name.
@@ -103,7 +104,7 @@ def sample_posterior(
     doubts = []
     source: WealthLikelihood | _WithoutData = model.replace()
     if model.data is not None:
-        model, fit = anchored(model, fit, n_jobs=n_jobs, scheduler=scheduler)
+        model, fit = resumed(model, fit, checkpoint, n_jobs=n_jobs, scheduler=scheduler)
         source, start, cov = model, fit.params, fit.covariances["information"]
         doubts = [_POOR_FIT] if fits_poorly(fit) else []
     elif not model.macro:

@@ -23,7 +23,8 @@ from likelihood.runs import run_tasks
 from likelihood.runs.runner import FAILURES
 from likelihood.wealth.model import WealthLikelihood
 from likelihood.wealth.result import WealthFit
-from likelihood.wealth.studies.anchoring import anchored, described
+from likelihood.wealth.studies.anchoring import described
+from likelihood.wealth.studies.resuming import resumed
 
 _STRIDE = 0.45  # the step aimed at, in the root of the likelihood-ratio statistic
 _LONGEST_STEP, _MAX_STEPS = 0.7, 30  # the step is in the log of a positive parameter
@@ -108,7 +109,7 @@ def profile(
     n_jobs, scheduler, checkpoint, progress : optional
         As in `likelihood.runs.run_tasks`.
     """
-    model, fit = anchored(model, fit)
+    model, fit = resumed(model, fit, run_options.get("checkpoint"))
     return profiles_around(model, fit.params.to_numpy(), names, alpha, **run_options)
 
 

@@ -22,7 +22,8 @@ from likelihood.identification.distances import METRICS
 from likelihood.wealth._laws import ExactLaw, is_exact
 from likelihood.wealth.model import WealthLikelihood
 from likelihood.wealth.result import WealthFit
-from likelihood.wealth.studies.anchoring import anchored, described, room
+from likelihood.wealth.studies.anchoring import described, room
+from likelihood.wealth.studies.resuming import resumed
 
 CRITERIA = METRICS | {"loglike": "log-likelihood"}
 Axes = Mapping[str, ArrayLike] | Sequence[str] | None
@@ -94,7 +95,7 @@ def _scan(
     center = dict(zip(model.free, model.start.tolist(), strict=True))
     reach: dict[str, float] = {}
     if by_data or model.data is not None:
-        model, fit = anchored(model, fit)
+        model, fit = resumed(model, fit, run_options.get("checkpoint"))
         center, reach = fit.params.to_dict(), (4 * fit.bse.dropna()).to_dict() if by_data else {}
     if not isinstance(axes, Mapping):
         names = [_checks.choice("free parameter", name, model.free) for name in axes or model.free]
