@@ -61,7 +61,20 @@ def decode(value: Any) -> Any:
     if not isinstance(value, dict):
         return value
     parts = {key: decode(item) for key, item in value.items()}
-    return _BUILDERS[parts.pop("$type")](**parts) if "$type" in parts else parts
+    if "$type" in parts:
+        return _BUILDERS[parts.pop("$type")](**parts)
+    if set(parts) == {"name", "fields"} and str(parts["name"]).startswith("ctmodels."):
+        raise KeyError("$type")
+    return parts
+
+
+def absent_fields(value: Any) -> list[str]:
+    """Return the fields for which an encoded model, or one inside it, would take its default."""
+    if not (isinstance(value, dict) and value.get("$type") == "model"):
+        return []
+    names = [field.name for field in dataclasses.fields(_model_class(value["name"])) if field.init]
+    inner = [name for item in value["fields"].values() for name in absent_fields(item)]
+    return [name for name in names if name not in value["fields"]] + inner
 
 
 def plain(value: Any) -> Any:
@@ -88,14 +101,14 @@ def _model_name(value: Any) -> str | None:
     return None
 
 
-def _model(name: str, fields: dict[str, Any]) -> Any:
+def _model_class(name: str) -> Any:
     home, _, short = str(name).rpartition(".")
     if home not in _MODEL_HOMES or short not in (module := importlib.import_module(home)).__all__:
         raise ValueError(f"unknown model {name!r}")
     cls = getattr(module, short)
     if not (isinstance(cls, type) and dataclasses.is_dataclass(cls)):
         raise ValueError(f"{name!r} is not a model")
-    return cls(**fields)
+    return cls
 
 
 def _index(values: list[Any], names: list[Any]) -> pd.Index:
@@ -104,15 +117,21 @@ def _index(values: list[Any], names: list[Any]) -> pd.Index:
     return pd.Index(values, name=names[0], tupleize_cols=False)
 
 
+def _axis(labels: Any) -> pd.Index:
+    if not isinstance(labels, pd.Index):
+        raise KeyError("$type")
+    return labels
+
+
 _BUILDERS: dict[str, Any] = {
     "float": lambda value: float(value),
     "tuple": lambda items: tuple(items),
     "mapping": lambda items: dict(items),
     "array": lambda values: np.array(values),
     "index": _index,
-    "series": lambda index, values, name: pd.Series(values, index=index, name=name),
-    "table": lambda index, columns, rows: pd.DataFrame(rows, index=index, columns=columns),
+    "series": lambda index, values, name: pd.Series(values, index=_axis(index), name=name),
+    "table": lambda index, columns, rows: pd.DataFrame(rows, _axis(index), _axis(columns)),
     "period": lambda value, frequency: pd.Period(value, freq=frequency),
-    "model": _model,
+    "model": lambda name, fields: _model_class(name)(**fields),
     "description": lambda text: text,
 }

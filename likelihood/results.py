@@ -134,13 +134,62 @@ class Estimate(Summarised):
         """Read a saved result, as the kind of estimate that it was."""
         document = _storage.read_json(path, "estimate", _FORMAT_VERSION)
         try:
-            result = _kind(document["kind"])(**_codec.decode(document["result"]))
-            result.table()
-        except (KeyError, TypeError, ValueError, AttributeError) as error:
+            result = _rebuilt(document["kind"], document["result"], path)
+        except _Missing:
+            raise
+        except KeyError as error:
+            raise _Missing(path, error.args[0]) from error
+        except (TypeError, ValueError, AttributeError, IndexError) as error:
             raise InputError(f"{path} is a damaged saved estimate: {error}.") from error
         if not isinstance(result, cls):
             raise InputError(f"{path} holds a {document['kind']}; use Estimate.load for it.")
         return result
+
+
+class _Missing(InputError, KeyError):
+    """A saved estimate lacks an entry."""
+
+    def __str__(self) -> str:
+        path, key = self.args
+        return (
+            f"{path} is a damaged saved estimate: it has no usable {key!r}. Restore the file, or "
+            "estimate again."
+        )
+
+
+class _Entries(dict[str, Any]):
+    """A dictionary from a file, which names the file when it is asked for what it lacks."""
+
+    path = ""
+
+    def __missing__(self, key: str) -> Any:
+        raise _Missing(self.path, key)
+
+
+def _rebuilt(kind: str, stored: dict[str, Any], path: PathLike) -> Estimate:
+    """Return a stored estimate, having checked that it is whole."""
+    fields = _codec.decode(stored)
+    for field in dataclasses.fields(_kind(kind)):
+        no_default = field.default is field.default_factory is dataclasses.MISSING
+        always_saved = field.name in Estimate.__dataclass_fields__
+        if _saved(field) and (no_default or always_saved) and field.name not in fields:
+            raise KeyError(field.name)
+    for name, value in fields.items():
+        if isinstance(value, dict):
+            if set(value) in ({"items"}, {"values"}):  # a tuple or an array without its tag
+                raise KeyError(name)
+            fields[name] = _Entries(value)
+            fields[name].path = str(path)
+    result = _kind(kind)(**fields)
+    result.summary()
+    result.to_dict()
+    if "economy" in fields and (defaulted := _codec.absent_fields(stored["economy"])):
+        # A field that the class gained later rightly takes its default; an estimate must not.
+        recorded = result.settings.get("fixed", {}) | result.params.to_dict()
+        values = getattr(fields["economy"], "parameters", {})
+        if any(not np.isclose(values.get(name, x), x, atol=0) for name, x in recorded.items()):
+            raise KeyError(next((name for name in defaulted if name in recorded), defaulted[0]))
+    return result
 
 
 def _saved(field: dataclasses.Field[Any]) -> bool:

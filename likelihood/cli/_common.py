@@ -5,7 +5,6 @@ import dataclasses
 import functools
 import inspect
 import json
-import sys
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Annotated, Any
@@ -14,6 +13,7 @@ import typer
 
 from ctmodels.errors import InputError
 from likelihood._text import for_terminal
+from likelihood.cli._world import Invocation, invocation, say, show
 
 Seed = Annotated[int, typer.Option("--seed", min=0, metavar="N", help="Seed of all random draws.")]
 Out = Annotated[
@@ -39,8 +39,13 @@ def option(name: str, metavar: str, help: str) -> Any:
 
 
 def note(message: object) -> None:
-    """Tell the user something on standard error."""
-    print(for_terminal(message), file=sys.stderr, flush=True)
+    """Tell the user something on standard error.
+
+    A command's closing note starts with "Wrote", and is dropped if a file could not be written.
+    """
+    run = invocation()
+    if not (run and run.unwritten() and str(message).startswith("Wrote")):
+        say(message)
 
 
 def emit(result: Any, as_json: bool) -> None:
@@ -49,23 +54,24 @@ def emit(result: Any, as_json: bool) -> None:
         from likelihood._codec import plain
 
         content = result if isinstance(result, dict) else result.to_dict()
-        print(json.dumps(plain(content), indent=2, allow_nan=False))
+        show(json.dumps(plain(content), indent=2, allow_nan=False))
     else:
-        print(for_terminal(result if isinstance(result, str) else result.summary()))
+        show(for_terminal(result if isinstance(result, str) else result.summary()))
 
 
 def prepare_out(out: Path | None, names: Iterable[str], overwrite: bool) -> None:
-    """Before any work, make sure that the files ``names`` may be written into ``out``."""
+    """Before any work, make sure that the files ``names`` can be written into ``out``.
+
+    Name every file that the run may write. Those of the run that it replaces are then removed, and
+    a file that the disk refuses does not stop the command from printing its result.
+    """
     if out is None:
         return
-    if not overwrite and (taken := [name for name in names if (out / name).exists()]):
-        raise InputError(
-            f"{out} already holds {', '.join(taken)}. Choose another --out, or add --overwrite."
-        )
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"Cannot use {out} as the --out folder: {error.strerror}.") from error
+    if run := invocation():
+        run.claim(out, names, overwrite)
+    else:
+        with (alone := Invocation()).cleanup:
+            alone.claim(out, names, overwrite)
 
 
 def parse_names(text: str | None) -> list[str]:
@@ -120,14 +126,24 @@ def flatten_options(command: Callable[..., None]) -> Callable[..., None]:
     """
 
     @functools.wraps(command)
-    def flat(**values: Any) -> None:
+    def flat(_context: typer.Context, **values: Any) -> None:
+        if run := invocation():
+            run.command = _context.info_name or ""
+            run.given = {name: x for name, x in values.items() if _was_typed(_context, name)}
         with announce_compilation():
             _call(command, values)
 
-    parameters = list(_leaves(command))
+    context = inspect.Parameter(
+        "_context", inspect.Parameter.KEYWORD_ONLY, annotation=typer.Context
+    )
+    parameters = [context, *_leaves(command)]
     flat.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     flat.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return flat
+
+
+def _was_typed(context: typer.Context, name: str) -> bool:
+    return getattr(context.get_parameter_source(name), "name", "DEFAULT") != "DEFAULT"
 
 
 def _parameters(function: Any) -> Iterable[inspect.Parameter]:

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from likelihood.cli._common import Jobs, Json, Out, Overwrite, Scheduler, Seed, note, parse_names
-from likelihood.cli._model import ModelOptions
+from likelihood.cli._model import DataOptions, ModelOptions
+from likelihood.cli._world import invocation
 
 if TYPE_CHECKING:
     from likelihood import WealthLikelihood, WealthSample
@@ -31,6 +32,11 @@ class RunOptions:
     out: Out = None
     overwrite: Overwrite = False
     json: Json = False
+
+    def __post_init__(self) -> None:
+        from likelihood.runs.runner import checked_jobs
+
+        checked_jobs(self.jobs)
 
     def workers(self, stage: str = "") -> dict[str, Any]:
         """Return the runner's options; each stage of a command has its own checkpoint."""
@@ -63,40 +69,101 @@ def saved_fit(options: ModelOptions) -> "WealthFit | None":
     return WealthFit.load(economy) if economy.lower().endswith(".json") else None
 
 
+def survey(data: DataOptions, options: ModelOptions, run: RunOptions) -> "WealthSample":
+    """Return the FILE's households, or simulated ones, which a checkpoint then keeps."""
+    from likelihood.runs._recall import recalled_array
+
+    if (sample := data.read()) is not None:
+        return sample
+    sample = options.simulated(run.seed)
+    return sample.replace(wealth=recalled_array(run.checkpoint, "simulated", sample.wealth))
+
+
 def fitted(
     options: ModelOptions, sample: "WealthSample | None", run: RunOptions
 ) -> "tuple[WealthLikelihood, WealthFit | None]":
     """Return the likelihood and, if there are data, its fit.
 
-    A saved fit supplies the start, and those of its settings that no option gives.
+    A saved fit supplies those of its settings that no option gives. It is itself the fit unless the
+    data or the model have changed, and then it is the starting value.
     """
+    from likelihood.runs._recall import recalled_fit
+    from likelihood.wealth.studies.anchoring import described
+
     search: dict[str, Any] = {"seed": run.seed, "n_jobs": run.jobs, "scheduler": run.scheduler}
     if options.income_states is not None:
-        ladders = options.ladders(sample, progress=True, **search)
-        return ladders.model, ladders.fit
+        return _ladder(options, sample, run, search)
     saved = saved_fit(options)
-    model = (options if saved is None else _inheriting(options, saved.settings)).likelihood(sample)
+    model = options.likelihood(sample) if saved is None else _inheriting(options, saved, sample)
+    if sample is None:
+        return model, None
     if saved is not None:
+        if not (changes := _changes(model, saved)):
+            return model, saved
+        note(f"Estimating again from the saved fit, because this run has other {changes}.")
         search |= {"start": model.start, "starts": 1, "tol": saved.settings["tol"]}
-    return model, None if sample is None else model.fit(**search)
+    settings = described(model) | {"seed": run.seed}
+    return model, recalled_fit(run.checkpoint, settings, None, lambda: model.fit(**search))
 
 
-def _inheriting(options: ModelOptions, saved: Mapping[str, Any]) -> ModelOptions:
-    """Fill in the options that were left out from a saved fit's settings."""
+def _ladder(
+    options: ModelOptions, sample: "WealthSample | None", run: RunOptions, search: dict[str, Any]
+) -> "tuple[WealthLikelihood, WealthFit]":
+    """Search for the best income ladder, unless the checkpoint has it."""
+    from likelihood._codec import encode
+    from likelihood.runs._recall import recalled_fit, stored_at
+
+    found = []
+
+    def climb() -> "WealthFit":
+        found.append(options.ladders(sample, progress=True, **search))
+        return found[0].fit
+
+    settings = {"options": options, "economy": encode(options.base.build()), "seed": run.seed}
+    settings["data"] = None if sample is None else sample.checksum
+    fit = recalled_fit(run.checkpoint, settings, None, climb)
+    if found:
+        return found[0].model, fit
+    assert run.checkpoint is not None
+    base = type(options.base)(economy=str(stored_at(run.checkpoint, "fit", settings)))
+    options = dataclasses.replace(options, base=base, income_states=None, free=None)
+    return _inheriting(options, fit, sample), fit
+
+
+def _inheriting(
+    options: ModelOptions, fit: "WealthFit", sample: "WealthSample | None"
+) -> "WealthLikelihood":
+    """Return the likelihood, with the options that were left out taken from a saved fit."""
 
     def pairs(values: Mapping[str, Any]) -> list[str]:
         return [f"{name}={first}:{second}" for name, (first, second) in values.items()]
 
-    for name in ("below", "income_error"):  # their defaults cannot be told from a choice
-        if getattr(options, name) != saved[name]:
-            flag = f"--{name.replace('_', '-')}"
-            note(f"The saved fit had {flag} {saved[name]}; this run has {getattr(options, name)}.")
+    saved, typed = fit.settings, run.given if (run := invocation()) else {}
     free = list(saved["free"]) if options.free is None else parse_names(options.free)
     bounds = {name: pair for name, pair in saved["bounds"].items() if name in free}
-    return dataclasses.replace(
-        options,
-        free=",".join(free),
-        bound=pairs(bounds) + (options.bound or []),
-        macro=options.macro or pairs(saved["macro"]),
-        top_censor=options.top_censor or str(saved["top_censor"]),
-    )
+    filled: dict[str, Any] = {
+        "free": ",".join(free),
+        "bound": pairs(bounds) + (options.bound or []),
+        "macro": options.macro or pairs(saved["macro"]),
+        "top_censor": options.top_censor or str(saved["top_censor"]),
+    }
+    for name in (field.name for field in dataclasses.fields(options)):
+        if name in filled or name in typed or not isinstance(saved.get(name), str | int | float):
+            continue
+        if getattr(options, name) != saved[name]:
+            note(f"The saved fit had --{name.replace('_', '-')} {saved[name]}; so has this run.")
+            filled[name] = saved[name]
+    model = dataclasses.replace(options, **filled).likelihood(sample)
+    return model if model.scheme == saved["scheme"] else model.replace(scheme=saved["scheme"])
+
+
+def _changes(model: "WealthLikelihood", saved: "WealthFit") -> str:
+    """Name what tells a likelihood from the one that a saved fit maximised."""
+    from likelihood._codec import encode, plain
+
+    old, new = plain(saved.settings | {"data": saved.checksum}), plain(model.settings)
+    words = {"free": "free parameters", "fixed": "fixed parameters", "macro": "macro measurements"}
+    names = [words.get(name, name) for name in new if name in old and old[name] != new[name]]
+    if not names and encode(model.economy) != encode(saved.economy):
+        return "parameter values"
+    return ", ".join(names)

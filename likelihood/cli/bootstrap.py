@@ -6,7 +6,7 @@ import typer
 
 from likelihood.cli._common import emit, prepare_out
 from likelihood.cli._model import DataOptions, ModelOptions
-from likelihood.cli._studies import Replications, RunOptions, fitted
+from likelihood.cli._studies import Replications, RunOptions, fitted, survey
 
 _FILES = ("bootstrap.json", "bootstrap.csv", "draws.csv", "bootstrap.png")
 
@@ -34,12 +34,13 @@ def command(
       ctmodels bootstrap survey.csv --wealth networth --weight wgt --cluster household \\
           --method resample --jobs -1
     """
-    from ctmodels._checks import choice
+    from ctmodels._checks import choice, count
     from likelihood.wealth.studies.bootstrapping import METHODS, bootstrap
 
     choice("--method", method, METHODS)
+    count("--replications", replications, at_least=2, at_most=10**6)
     prepare_out(run.out, _FILES, run.overwrite)
-    likelihood, fit = fitted(model, data.read() or model.simulated(run.seed), run)
+    likelihood, fit = fitted(model, survey(data, model, run), run)
     result = bootstrap(
         likelihood,
         method=method,

@@ -19,6 +19,7 @@ from likelihood.cli._common import (
 from likelihood.cli._model import DataOptions, ModelOptions
 
 _FILES = ("fit.json", "estimates.csv", "estimates.tex", "summary.txt", "fit.png", "ladders.csv")
+_MOST_STARTS = 100_000  # hours for the simplest economy, and days for a ladder
 
 
 def command(
@@ -44,6 +45,10 @@ def command(
       ctmodels fit survey.csv --wealth networth --weight wgt --out results
       ctmodels fit scf:2013 --below censor --income-states 5
     """
+    from ctmodels._checks import count
+
+    if starts is not None:
+        count("--starts", starts, at_most=_MOST_STARTS)
     prepare_out(out, _FILES, overwrite)
     sample = data.read() or model.simulated(seed)
     options: dict[str, Any] = {"seed": seed, "n_jobs": jobs, "scheduler": scheduler}
@@ -53,10 +58,9 @@ def command(
     else:
         result = model.ladders(sample, progress=True, **options)
         fit = result.fit
-    if out is not None:
-        _write(out, result, fit, sample)
     emit(result, json)
     if out is not None:
+        _write(out, result, fit, sample)
         note(f"Wrote the result, its table and a figure to {out}.")
 
 

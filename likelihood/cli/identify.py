@@ -48,11 +48,12 @@ def command(
       ctmodels identify --free gamma,rho,alpha,delta --nobs 5000 --out ridge
       ctmodels identify --economy results/fit.json --no-profiles
     """
-    from ctmodels._checks import choice
+    from ctmodels._checks import choice, count
     from likelihood.wealth.studies.identification import identify
     from likelihood.wealth.studies.surfaces import CRITERIA
 
     choice("--criterion", criterion, CRITERIA)
+    count("--points", points, at_most=1001)
     prepare_out(run.out, _FILES + _FIGURES, run.overwrite)
     likelihood, fit = fitted(model, data.read(), run)
     if nobs is None and fit is None and (saved := saved_fit(model)) is not None:

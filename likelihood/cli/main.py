@@ -1,16 +1,14 @@
 """The entry point: the commands, and one plain message for a user's mistake."""
 
 import importlib
-import sys
-import warnings
 from collections.abc import Sequence
 from typing import Annotated
 
 import typer
 
 from ctmodels import __version__
-from ctmodels.errors import ModelError
-from likelihood.cli._common import flatten_options, note
+from likelihood.cli._common import flatten_options
+from likelihood.cli._world import outside_world
 
 _COMMANDS = (
     "fit",
@@ -60,10 +58,5 @@ def _root(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line. The exit status is 2 after a mistake, and 130 after Ctrl-C."""
-    try:
-        with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: note(f"Warning: {message}")
-            app(args=arguments, prog_name="ctmodels")
-    except ModelError as error:
-        note(f"Error: {error}")
-        sys.exit(2)
+    with outside_world():
+        app(args=arguments, prog_name="ctmodels")

@@ -7,7 +7,7 @@ import typer
 from ctmodels.errors import InputError
 from likelihood.cli._common import emit, parse_pairs, prepare_out
 from likelihood.cli._model import DataOptions, ModelOptions
-from likelihood.cli._studies import RunOptions, fitted
+from likelihood.cli._studies import RunOptions, fitted, survey
 
 _FIGURES = ("trace.png", "pairs.png", "prior_posterior.png", "predictive.png")
 _LAWS = "normal:MEAN:SD, lognormal:MEDIAN:SD_OF_LOG, uniform:LO:HI, beta:A:B or gamma:SHAPE:SCALE"
@@ -43,7 +43,7 @@ def command(
     priors = {name: _law(text) for name, text in parse_pairs("--prior", prior, "name=law").items()}
     if prior_only and data.file is not None:
         raise InputError("--prior-only uses no survey. Leave out either it or the FILE.")
-    sample = None if prior_only else data.read() or model.simulated(run.seed)
+    sample = None if prior_only else survey(data, model, run)
     likelihood, fit = fitted(model, sample, run)
     limits = {"ess": ess, "max_steps": max_steps, "ensembles": ensembles}
     draws = likelihood.sample(priors=priors, fit=fit, seed=run.seed, **limits, **run.workers())
@@ -55,9 +55,9 @@ def command(
     if run.out is not None:
         from likelihood import plots
         from likelihood._text import csv_table
-        from likelihood.sampling import save_posterior
+        from likelihood.sampling._arviz import write_netcdf
 
-        save_posterior(draws, run.out / "posterior.nc", overwrite=True)
+        write_netcdf(draws, run.out / "posterior.nc", overwrite=True)
         makers = [plots.plot_trace, plots.plot_pairs, plots.plot_prior_posterior]
         makers += [] if prior_only else [plots.plot_predictive]
         figures = {name: make(draws) for name, make in zip(_FIGURES, makers, strict=False)}

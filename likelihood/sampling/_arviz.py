@@ -2,21 +2,60 @@
 
 from __future__ import annotations
 
+import contextlib
+import io
+import sys
+import tempfile
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from ctmodels._typing import FloatArray
+from likelihood._storage import PathLike, atomic_path
 
 
 def arviz() -> Any:
     """Import ArviZ, which takes seconds, without its announcement of version 1."""
-    with warnings.catch_warnings(action="ignore", category=FutureWarning):
+    if sys.modules.get("arviz") is not None:
+        return sys.modules["arviz"]
+    with warnings.catch_warnings(action="ignore", category=FutureWarning), _scratch_cache():
         import arviz
 
     return arviz
+
+
+@contextlib.contextmanager
+def _scratch_cache() -> Iterator[None]:
+    """Give ArviZ a temporary folder for the date of its announcement.
+
+    Version 0.23 writes that into the user's cache on import, and fails if it cannot.
+    """
+    import platformdirs
+
+    usual = platformdirs.user_cache_dir
+    with tempfile.TemporaryDirectory() as scratch:
+
+        def folder(appname: str | None = None, *others: Any, **named: Any) -> str:
+            return scratch if appname == "arviz" else usual(appname, *others, **named)
+
+        platformdirs.user_cache_dir = folder  # type: ignore[assignment]
+        try:
+            yield
+        finally:
+            platformdirs.user_cache_dir = usual
+
+
+def write_netcdf(data: Any, path: PathLike, *, overwrite: bool = False) -> None:
+    """Write ArviZ data atomically, by way of memory: HDF5 crashes when a disk refuses a write."""
+    import xarray
+
+    tree = xarray.DataTree.from_dict({"/": xarray.Dataset(attrs=data.attrs), **groups_of(data)})
+    content: Any = io.BytesIO()
+    tree.to_netcdf(content, engine="h5netcdf")
+    with atomic_path(path, overwrite=overwrite) as scratch:
+        scratch.write_bytes(content.getvalue())
 
 
 def assemble(groups: Mapping[str, Any], attrs: Mapping[Any, Any]) -> Any:

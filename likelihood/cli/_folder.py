@@ -1,0 +1,113 @@
+"""The --out folder: checked before the work, and never a mixture of two runs.
+
+A manifest lists the files that each command last wrote there, with their SHA-256. When a new run
+writes its first file, the files of the run that it replaces are removed. A file that is not in
+the manifest, or that has been edited since, is the user's own and stays.
+"""
+
+import contextlib
+import hashlib
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+from ctmodels.errors import InputError
+from likelihood import _storage
+
+MANIFEST = "ctmodels-manifest.json"
+_FORMAT_VERSION = 1
+
+
+class ResultFolder:
+    """The files ``names`` that one run of ``command`` may write into ``path``.
+
+    Attributes
+    ----------
+    failures : dict
+        The reason why each file that could not be written was not.
+    """
+
+    def __init__(
+        self, path: Path, names: Iterable[str], command: str, inputs: Iterable[Path] = ()
+    ) -> None:
+        self.path, self.names, self.command = path, list(names), command
+        self.failures: dict[str, str] = {}
+        self._inputs = set(inputs)
+        self._runs: dict[str, dict[str, str]] = {}
+        self._present: list[str] = []
+        self._begun = False
+
+    def claim(self, overwrite: bool) -> None:
+        """Raise unless the files may be written, and can be."""
+        _storage.require_writable(self.path, "the --out folder")
+        self._runs = self._read_manifest()
+        self._present = [name for name in self.names if os.path.exists(self.path / name)]
+        taken = dict.fromkeys(self._present + self._earlier_results())
+        if taken and not overwrite:
+            raise InputError(
+                f"{self.path} already holds {', '.join(taken)}. Choose another --out, or add "
+                "--overwrite."
+            )
+        for name in self._present:
+            if Path(name).suffix and (self.path / name).is_dir():
+                raise InputError(f"{self.path / name} is a folder. Choose another --out.")
+
+    def holds(self, file: Path) -> bool:
+        """Say whether a file is one of this run's results, or lies in a folder that is."""
+        return any(file.is_relative_to(self.path / name) for name in self.names)
+
+    def written(self, file: Path) -> None:
+        """Record a finished file. The first one displaces the earlier run."""
+        name = file.relative_to(self.path).as_posix()
+        if not self._begun:
+            self._begun = True
+            self._remove(set(self._earlier_results(first=name)) - {name})
+            self._runs = {key: run for key, run in self._runs.items() if key not in self._rivals()}
+        self._runs.setdefault(self.command, {})[name] = _digest(file)
+        with contextlib.suppress(InputError):  # on a full disk, the results matter more
+            content = {"commands": self._runs}
+            _storage.write_json(
+                self.path / MANIFEST, "manifest", _FORMAT_VERSION, content, overwrite=True
+            )
+
+    def failed(self, file: Path, reason: str) -> None:
+        """Record a file that could not be written, so that the command can go on to the rest."""
+        self.failures[file.relative_to(self.path).as_posix()] = reason
+
+    def _rivals(self) -> list[str]:
+        """Return this command, if it ran here before, and any other that used its file names."""
+        return [
+            command
+            for command, files in self._runs.items()
+            if command == self.command or any(self.holds(self.path / name) for name in files)
+        ]
+
+    def _earlier_results(self, first: str = "") -> list[str]:
+        if first in self._present and not self._rivals():
+            return self._present  # a run without a manifest is known by its file names alone
+        listed = (pair for command in self._rivals() for pair in self._runs[command].items())
+        return [name for name, digest in listed if _digest(self.path / name) == digest != ""]
+
+    def _remove(self, names: Iterable[str]) -> None:
+        for file in (self.path / name for name in names):
+            inside = file.parent.resolve().is_relative_to(self.path.resolve())
+            if inside and file.resolve() not in self._inputs:
+                with contextlib.suppress(OSError):
+                    file.unlink()
+
+    def _read_manifest(self) -> dict[str, dict[str, str]]:
+        try:
+            document = _storage.read_json(self.path / MANIFEST, "manifest", _FORMAT_VERSION)
+            return {command: dict(files.items()) for command, files in document["commands"].items()}
+        except (InputError, KeyError, AttributeError):
+            return {}
+
+
+def _digest(file: Path) -> str:
+    try:
+        if not file.is_file():
+            return ""
+        with file.open("rb") as content:
+            return hashlib.file_digest(content, "sha256").hexdigest()
+    except (OSError, ValueError):
+        return ""
