@@ -61,11 +61,17 @@ def decode(value: Any) -> Any:
     if not isinstance(value, dict):
         return value
     parts = {key: decode(item) for key, item in value.items()}
-    if "$type" in parts:
-        return _BUILDERS[parts.pop("$type")](**parts)
-    if set(parts) == {"name", "fields"} and str(parts["name"]).startswith("ctmodels."):
-        raise KeyError("$type")
-    return parts
+    return _BUILDERS[parts.pop("$type")](**parts) if "$type" in parts else parts
+
+
+def lost_its_tag(value: Any) -> bool:
+    """Say whether a decoded value is, or holds, the bare parts of a table, an array or the like."""
+    if not isinstance(value, dict):
+        return False
+    parts = ({"items"}, {"values"}, {"name", "fields"}, {"index", "columns", "rows"})
+    return set(value) in (*parts, {"index", "values", "name"}) or any(
+        map(lost_its_tag, value.values())
+    )
 
 
 def absent_fields(value: Any) -> list[str]:

@@ -176,7 +176,7 @@ def _rebuilt(kind: str, stored: dict[str, Any], path: PathLike) -> Estimate:
             raise KeyError(field.name)
     for name, value in fields.items():
         if isinstance(value, dict):
-            if set(value) in ({"items"}, {"values"}):  # a tuple or an array without its tag
+            if _codec.lost_its_tag(value):
                 raise KeyError(name)
             fields[name] = _Entries(value)
             fields[name].path = str(path)
