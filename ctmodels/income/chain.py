@@ -19,9 +19,7 @@ from ctmodels.income._states import Column, States, column_index, distinct_rows,
 from ctmodels.income._stationary import gth, recurrent_classes
 from ctmodels.income.age import AgeDependentChain
 from ctmodels.income.moments import Moments, discrete_moments
-
-if TYPE_CHECKING:
-    from ctmodels.income.poisson import PoissonIncome
+from ctmodels.income.poisson import PoissonIncome
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -237,8 +235,6 @@ class MarkovChain(States):
         The states must be income levels. A matrix that no generator gives is refused, unless
         ``repair`` asks for a valid generator close to its logarithm.
         """
-        from ctmodels.income.poisson import PoissonIncome
-
         require_levels(self.values)
         return PoissonIncome.from_transition(
             levels=self.values, transition=self.transition, period=period, repair=repair

@@ -94,9 +94,11 @@ class PoissonIncome(JumpProcess):
     def __init__(self, *, levels: ArrayLike, rates: ArrayLike) -> None:
         values = _checks.array("levels", levels, ndim=1)
         _checks.count("The number of income states", values.size, at_most=_checks.MAX_STATES)
-        if values.min() < 0 or values.max() <= 0:
+        if not values.any():
+            raise InputError("Every income level is 0. At least one must be positive.")
+        if values.min() < 0:
             raise InputError(
-                f"Income levels must be at least 0, and not all 0; got {values.tolist()}. "
+                f"Income levels must be at least 0; got {values.tolist()}. "
                 "If these are logs, exponentiate them."
             )
         self._set("levels", _checks.frozen(values))
@@ -120,11 +122,15 @@ class PoissonIncome(JumpProcess):
             negative rates. They are refused unless this is set, which drops those rates (the
             diagonal adjustment of Israel, Rosenthal and Wei, 2001).
         """
-        from ctmodels.income.chain import MarkovChain
+        from ctmodels.income._matrix import stochastic_matrix  # SciPy is slow to import
 
         period = _checks.number("period", period, above=0)
         states = _checks.array("levels", levels, ndim=1)
-        matrix = MarkovChain(states=states, transition=transition).transition
+        matrix = stochastic_matrix("transition", transition)
+        if len(matrix) != states.size:
+            raise InputError(
+                f"There are {states.size} levels, but transition has {len(matrix)} rows."
+            )
         return cls(levels=states, rates=_rates_from_probabilities(matrix, repair) / period)
 
     @cached_property
