@@ -1,7 +1,9 @@
 """Checks that turn a user's argument into a clean value, or say what is wrong with it."""
 
+import contextlib
 import math
 import operator
+import os
 from collections.abc import Collection
 from typing import Any
 
@@ -53,6 +55,26 @@ def count(name: str, value: Any, *, at_least: int = 1, at_most: int | None = Non
     if at_most is not None and result > at_most:
         raise InputError(f"{name} must be at most {at_most:,}; got {result:,}.")
     return result
+
+
+def require_memory(what: str, floats: float, remedy: str) -> None:
+    """Refuse work that holds more numbers at once than this process can ever be given."""
+    if (needed := 8.0 * floats) > (limit := _memory()):
+        raise InputError(
+            f"{what} would not fit in memory: about {needed / 1e9:,.1f} GB are needed, and there "
+            f"are {limit / 1e9:,.1f} GB. {remedy}"
+        )
+
+
+def _memory() -> float:
+    """The machine's memory in bytes, or the process's limit if that is lower."""
+    limits = [math.inf]
+    with contextlib.suppress(ImportError, AttributeError, ValueError, OSError):  # as on Windows
+        import resource
+
+        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    return min(limit for limit in limits if limit > 0)
 
 
 def array(name: str, value: Any, *, ndim: int | None = None) -> FloatArray:

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 
-from ctmodels._checks import MAX_DRAWS, count
+from ctmodels._checks import MAX_DRAWS, count, require_memory
 from ctmodels._numerics.jit import kernel
 from ctmodels._typing import FloatArray, IntArray
 from ctmodels.errors import InputError
 
 
-def panel_shape(people: int | None, periods: int) -> tuple[int, int]:
-    """Check the size of a simulation. ``people=None`` stands for one series."""
+def panel_shape(people: int | None, periods: int, tables: int = 3) -> tuple[int, int]:
+    """Check the size of a simulation that holds ``tables`` arrays of that size at once.
+
+    ``people=None`` stands for one series.
+    """
     rows = 1 if people is None else count("people", people, at_least=1)
     columns = count("periods", periods, at_least=1)
     if rows * columns > MAX_DRAWS:
@@ -19,6 +22,8 @@ def panel_shape(people: int | None, periods: int) -> tuple[int, int]:
             f"{rows:,} people over {columns:,} periods would not fit in memory; "
             "simulate them in batches."
         )
+    what = f"{rows:,} people over {columns:,} periods"
+    require_memory(what, tables * rows * columns, "Simulate them in batches.")
     return rows, columns
 
 

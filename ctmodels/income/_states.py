@@ -51,7 +51,12 @@ def distinct_rows(rows: FloatArray) -> tuple[FloatArray, IntArray]:
 
 def require_levels(income: FloatArray) -> None:
     """Refuse states that cannot be income levels."""
-    if income.min() < 0 or income.max() <= 0:
+    if not income.any():
+        raise InputError(
+            "Income is zero in every state, so households would run their wealth down to nothing "
+            "and then have nothing to consume. Give at least one state a positive income."
+        )
+    if income.min() < 0:
         raise InputError(
             f"Income must be in levels, but the states run from {income.min():.4g} to "
             f"{income.max():.4g}. If they are logs, use chain.to_levels()."

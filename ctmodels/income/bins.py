@@ -10,6 +10,7 @@ import numpy as np
 from ctmodels._checks import MAX_STATES, count, generator
 from ctmodels._typing import FloatArray, IntArray, Seed
 from ctmodels.errors import InputError, ModelWarning
+from ctmodels.income._fidelity import check_chain
 from ctmodels.income._matrix import normalized
 from ctmodels.income._observations import observe, warn_if_drifting
 from ctmodels.income._tensor import Size, points
@@ -65,15 +66,18 @@ def binning(
         shares = normalized(np.bincount(paths[seen]))
         chain = MarkovChain(states=states, transition=pooled, names=data.names, initial=shares)
         warn_if_drifting(chain.stationary, shares)
+        check_chain("binning", chain, process, data.values[..., 0])
         return chain
     counts = [_counts(paths[:, t : t + 2], len(states)) for t in range(len(paths[0]) - 1)]
-    return AgeDependentChain(
+    aged = AgeDependentChain(
         states=states,
         transitions=_frequencies(np.array(counts), pooled),
         initial=normalized(np.bincount(paths[:, 0] + 1, minlength=len(states) + 1)[1:]),
         names=data.names,
         first_age=data.first_period,
     )
+    check_chain("binning", aged, process, data.values[..., 0])
+    return aged
 
 
 def two_stage_binning(
@@ -98,8 +102,8 @@ def two_stage_binning(
         raise InputError(f"two_stage_binning needs a GuvenenProcess, not {kind}; use binning.")
     rng, (levels, shocks) = generator(seed), points(n, ("z", "transitory"), others=2)
     count("The number of states", levels * (shocks + 1), at_most=MAX_STATES)
-    draws = observe(process, size, rng).values[..., 1]
-    z, paths = _bin(draws, levels)
+    draws = observe(process, size, rng).values
+    z, paths = _bin(draws[..., 1], levels)
     transitory = _bin(process.transitory_shocks.rvs(size, seed=rng), shocks)[0]
     ages = process.first_age + np.arange(float(process.periods))
     idle = process.nonemployment_probability(ages[:, None], z)[..., None]
@@ -109,13 +113,15 @@ def two_stage_binning(
         outcomes, factors = outcomes[..., 1:], factors[1:]
     moves = _pooled(paths, len(z))[:, :, None] * outcomes[1:, None]  # [age, z, next z, outcome]
     start = normalized(np.bincount(paths[:, 0], minlength=len(z)))
-    return AgeDependentChain(
+    chain = AgeDependentChain(
         states=np.column_stack([np.outer(np.exp(z), factors).ravel(), z.repeat(len(factors))]),
         transitions=moves.reshape(len(moves), len(z), -1).repeat(len(factors), axis=1),
         initial=(start[:, None] * outcomes[0]).ravel(),
         names=process.names,
         first_age=process.first_age,
     )
+    check_chain("two_stage_binning", chain, process, draws[..., 0])
+    return chain
 
 
 def _bin(values: FloatArray, n: int, zero_state: bool = False) -> tuple[FloatArray, IntArray]:

@@ -10,6 +10,7 @@ from scipy.special import softmax
 from ctmodels._checks import choice, count, number
 from ctmodels._typing import FloatArray
 from ctmodels.errors import InputError
+from ctmodels.income._fidelity import check_chain
 from ctmodels.income._matrix import cell_edges, normal_nodes
 from ctmodels.income._tensor import Rows, Size, by_component, even_grid, on_grid
 from ctmodels.income.autoregressive import AR1
@@ -29,6 +30,12 @@ def tauchen(process: Process, n: Size, *, width: float = 3.0) -> MarkovChain:
         first. Transitory shocks and fixed effects are put on Gauss-Hermite nodes.
     width : float
         The grid reaches this many stationary standard deviations to each side of the mean.
+
+    Warns
+    -----
+    ModelWarning
+        If the chain's standard deviation or persistence is far from the process's. The other
+        discretisers make the same check.
     """
     width = number("width", width, above=0)
 
@@ -41,7 +48,9 @@ def tauchen(process: Process, n: Size, *, width: float = 3.0) -> MarkovChain:
 
         return grid, rows
 
-    return on_grid("tauchen", process, n, rule)
+    chain = on_grid("tauchen", process, n, rule)
+    check_chain("tauchen", chain, process)
+    return chain
 
 
 def tauchen_hussey(
@@ -73,7 +82,9 @@ def tauchen_hussey(
 
         return grid, rows
 
-    return on_grid("tauchen_hussey", process, n, rule)
+    chain = on_grid("tauchen_hussey", process, n, rule)
+    check_chain("tauchen_hussey", chain, process)
+    return chain
 
 
 def rouwenhorst(process: Process, n: Size) -> MarkovChain:
@@ -94,7 +105,10 @@ def rouwenhorst(process: Process, n: Size) -> MarkovChain:
     >>> round(chain.moments().sd, 12), round(chain.autocorrelation(), 12)
     (0.4, 0.9)
     """
-    return by_component("rouwenhorst", process, n, _binomial_chain)
+    chain = by_component("rouwenhorst", process, n, _binomial_chain)
+    if 1 in np.ravel(n):  # only a component that is given a single point can be lost
+        check_chain("rouwenhorst", chain, process)
+    return chain
 
 
 def _binomial_chain(process: AR1, n: int) -> MarkovChain:

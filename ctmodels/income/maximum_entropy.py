@@ -10,6 +10,7 @@ import numpy as np
 from ctmodels._checks import count, number
 from ctmodels._typing import FloatArray
 from ctmodels.errors import ModelWarning
+from ctmodels.income._fidelity import check_chain
 from ctmodels.income._tensor import Rows, Size, even_grid, on_grid
 from ctmodels.income.autoregressive import AR1, VAR1, StochasticVolatility
 from ctmodels.income.chain import MarkovChain
@@ -70,6 +71,7 @@ def farmer_toda(
     if shortfalls:
         unit = "states" if isinstance(process, AR1 | VAR1) else "grid points"
         warnings.warn(_describe(shortfalls, moments, unit), ModelWarning, stacklevel=2)
+    check_chain("farmer_toda", chain, process)
     return chain
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -10,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from ctmodels._checks import array, count, generator, number
 from ctmodels._typing import FloatArray, Seed
-from ctmodels.errors import InputError
+from ctmodels.errors import InputError, ModelWarning
+from ctmodels.income._fidelity import check_chain
 from ctmodels.income._observations import Observations, observe
 from ctmodels.income.age import AgeDependentChain
 from ctmodels.income.autoregressive import AR1, VAR1
@@ -21,7 +23,7 @@ from ctmodels.income.hmm._logit import age_basis, logit_probabilities
 from ctmodels.income.hmm._model import SMALLEST_NOISE, Panel, Parameters, Restrictions
 from ctmodels.income.hmm._start import clustered_start
 from ctmodels.income.hmm.result import Chain, HiddenMarkovFit, summarize
-from ctmodels.income.process import StationaryProcess
+from ctmodels.income.process import Process, StationaryProcess
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -87,7 +89,8 @@ def fit_hidden_markov(
     Warns
     -----
     ModelWarning
-        If the iteration has not converged, or if states are dropped for lack of visits.
+        If the iteration has not converged, if states are dropped for lack of visits, or if the
+        chain is far from the standard deviation or the persistence of a process.
     """
     n, rng = count("n", n, at_least=2, at_most=_MOST_STATES), generator(seed)
     tol, max_iter = number("tol", tol, at_least=0), count("max_iter", max_iter)
@@ -107,7 +110,10 @@ def fit_hidden_markov(
     for run in runs if len(runs) > 1 else ():
         run.run(tol, min(_TRIAL_ITERATIONS, max_iter), accelerate=accelerate)
     best = max(runs, key=lambda run: run.history[-1])
-    return summarize(best.run(tol, max_iter, accelerate=accelerate), data)
+    fit = summarize(best.run(tol, max_iter, accelerate=accelerate), data)
+    if isinstance(process, Process):  # in data, the omitted noise may be measurement error
+        check_chain("hidden_markov", fit.chain, process, data.values[..., 0])
+    return fit
 
 
 def elbow(process: Any, n: Iterable[int], **options: Any) -> pd.DataFrame:
@@ -125,7 +131,9 @@ def elbow(process: Any, n: Iterable[int], **options: Any) -> pd.DataFrame:
         raise InputError(f"n must list the numbers of states, such as range(2, 12); got {n!r}.")
     seed = options.pop("seed", 0)
     seed = seed if isinstance(seed, int) else int(generator(seed).integers(2**63))
-    fits = {m: fit_hidden_markov(process, m, seed=seed, **options) for m in sorted(set(n))}
+    with warnings.catch_warnings():  # too few states are tried on purpose
+        warnings.filterwarnings("ignore", "The chain from", ModelWarning)
+        fits = {m: fit_hidden_markov(process, m, seed=seed, **options) for m in sorted(set(n))}
     rows = [
         (fit.llf, fit.explained[0], fit.noise_sd[0] ** 2, fit.converged) for fit in fits.values()
     ]
