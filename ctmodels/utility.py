@@ -1,11 +1,15 @@
 """Constant relative risk aversion, for use in Python and inside kernels."""
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
 
 from ctmodels._numerics.jit import kernel
+from ctmodels.errors import ModelWarning
+
+_LEAST_DIGITS = 1e-11  # with less of a value left beside its constant, under five digits remain
 
 
 @kernel
@@ -36,4 +40,13 @@ def consumption_equivalent(value: Any, baseline: Any, gamma: float, annuity: Any
     if gamma == 1.0:
         return np.expm1((value - baseline) / annuity)
     power = 1.0 - gamma
-    return np.expm1(np.log1p(power * (value - baseline) / (power * baseline + annuity)) / power)
+    level = power * baseline + annuity  # the discounted sum of c^(1 - gamma)
+    if np.any(np.abs(level) < _LEAST_DIGITS * np.abs(annuity)):
+        warnings.warn(
+            f"At gamma={gamma:g} and consumption this far from 1, utility is almost all constant, "
+            "and the welfare gain is lost to rounding. Measure consumption in units in which its "
+            "mean is near 1.",
+            ModelWarning,
+            stacklevel=2,
+        )
+    return np.expm1(np.log1p(power * (value - baseline) / level) / power)

@@ -1,4 +1,4 @@
-"""Backward induction and the cohort's histogram, age by age.
+"""Backward induction, age by age.
 
 At each age wealth is measured from that age's borrowing limit, so that one grid serves all ages.
 Tables are (age, state, node). The retired share one income state, the first.
@@ -10,7 +10,7 @@ import numpy as np
 
 from ctmodels._numerics.jit import kernel
 from ctmodels._typing import FloatArray
-from ctmodels.discrete._egm import interpolate, invert_euler, lottery, mix, scatter
+from ctmodels.discrete._egm import interpolate, invert_euler, mix
 from ctmodels.discrete._power import power
 from ctmodels.discrete._value import inverse_utility, utility
 
@@ -45,19 +45,6 @@ def plan_life(life: Life, beta: float, grid: FloatArray) -> Plan:
     plan = Plan(np.empty(shape), np.empty(shape))
     _backward(*life, beta, grid, *plan)
     return plan
-
-
-def follow_cohort(
-    life: Life, grid: FloatArray, plan: Plan, initial: FloatArray, wealth: float, ages: int
-) -> FloatArray:
-    """The histogram of survivors at the first ``ages``, from ``wealth`` and the law ``initial``."""
-    index, weight = np.empty(1, np.int64), np.empty(1)
-    lottery(grid, np.array([wealth]), index, weight)
-    mass = np.zeros((ages, len(initial), len(grid)))
-    mass[0, :, index[0]], mass[0, :, index[0] + 1] = initial * weight, initial * (1 - weight)
-    inflows = np.ascontiguousarray(life.transitions.transpose(0, 2, 1))
-    _forward(grid, plan.saving, inflows, mass)
-    return mass
 
 
 def consumption(life: Life, grid: FloatArray, plan: Plan) -> FloatArray:
@@ -124,14 +111,3 @@ def _backward(
         for s in range(distinct, states):
             for i in range(nodes):
                 saving[t, s, i], endogenous[t, s, i] = saving[t, 0, i], endogenous[t, 0, i]
-
-
-@kernel
-def _forward(grid: FloatArray, saving: FloatArray, inflows: FloatArray, mass: FloatArray) -> None:
-    ages, states, nodes = mass.shape
-    index, weight, saved = np.empty(nodes, np.int64), np.empty(nodes), np.empty((states, nodes))
-    for t in range(ages - 1):
-        for s in range(states):
-            lottery(grid, saving[t, s], index, weight)
-            scatter(mass[t, s], index, weight, saved[s])
-        mix(inflows[t], saved, mass[t + 1])

@@ -24,8 +24,12 @@ _CROWDED = 1e-6  # share of wealth on the last node at which a grid is too short
 _REACH = 300  # of a first grid, in multiples of mean wealth or of the highest income
 _SCALE = 3.0  # of the densely spaced part of a grid, in multiples of a low income
 _WIDENINGS = 4
-_GINI_BIAS = 1e-3  # at which an automatic grid gets more nodes
-_MOST_NODES = 2000  # of an automatic grid
+_TRIFLE = 0.01  # mean wealth below this share of mean income has its error measured against that
+GRID_TOL = 1e-3  # the grid error at which an automatic grid gets more nodes: the third digit
+_TOO_COARSE = 5e-3  # the error at which one that can get no more is worth a warning
+_MOST_NODES = 8000  # of an automatic grid
+_MANY_STATES, _MOST_NODES_OF_MANY_STATES = 15, 2000  # more would take minutes
+_CHECK_TOL = 1e-6  # of the solution on half the nodes, which only measures the error
 
 
 def solve_on_grid(
@@ -54,11 +58,55 @@ def solve_on_grid(
     n = node_count(grid, DEFAULT_NODES)
     pilot = _pilot(solve, problem, wealth)
     top = max(2 * pilot.grid[np.count_nonzero(_tail(pilot) > _TAIL)], 10 * problem.income.max())
-    steady = solve(pilot.regrid(asset_grid(problem.income, problem.shares, top, n)), tol)
-    if grid is not None or (bias := _gini_bias(latest(), steady)) <= _GINI_BIAS:
-        return steady
-    n = min(round(n * np.sqrt(2 * bias / _GINI_BIAS)), _MOST_NODES)  # the bias falls as 1 / n^2
-    return solve(steady.regrid(asset_grid(problem.income, problem.shares, top, n)), tol)
+    if grid is not None:
+        return solve(pilot.regrid(asset_grid(problem.income, problem.shares, top, n)), tol)
+    steady = pilot
+    most = _MOST_NODES if len(problem.income) <= _MANY_STATES else _MOST_NODES_OF_MANY_STATES
+    while True:
+        nodes = asset_grid(problem.income, problem.shares, top, n)
+        coarse = solve(steady.regrid(every_other(nodes)), max(tol, _CHECK_TOL))
+        steady = solve(coarse.regrid(nodes), tol)
+        error = grid_error(latest(), steady, coarse)
+        if error <= GRID_TOL or n == most:
+            warn_if_coarse(error, n)
+            return steady
+        n = min(nodes_needed(n, error), most)
+
+
+def grid_error(problem: Problem, steady: Steady, coarse: Steady) -> float:
+    """Estimate the larger of the errors in the Gini and, relatively, in mean wealth.
+
+    ``coarse`` is the solution on every other node. Errors fall with the square of the spacing, so
+    a third of the gap remains. Where wealth moves by less than a cell in a period they fall more
+    slowly, and the lottery's own variance tells more.
+    """
+    scale = max(steady.assets, _TRIFLE * float(problem.shares @ problem.income))
+    error = abs(steady.assets - coarse.assets) / scale / 3
+    if min(steady.assets, coarse.assets) > 0:
+        ours, theirs = (Lorenz(x.grid, x.mass.sum(axis=1)).gini() for x in (steady, coarse))
+        error = max(error, abs(ours - theirs) * steady.assets / scale / 3)
+    return float(max(error, _gini_bias(problem, steady)))
+
+
+def every_other(grid: FloatArray) -> FloatArray:
+    """Half of the nodes, with both ends."""
+    return np.append(grid[:-1:2], grid[-1])
+
+
+def nodes_needed(n: int, error: float) -> int:
+    """The nodes at which the ``error`` of ``n`` nodes would fall to half of the tolerance."""
+    return round(n * np.sqrt(2 * error / GRID_TOL))
+
+
+def warn_if_coarse(error: float, n: int) -> None:
+    """Say that the finest automatic grid is not fine enough."""
+    if error > _TOO_COARSE:
+        warnings.warn(
+            f"Even on {n:,} asset nodes, the estimated grid error of the distribution is "
+            f"{error:.1%}. Pass more, as in solve(grid={4 * n}), and look at grid_error.",
+            ModelWarning,
+            stacklevel=4,
+        )
 
 
 def solve_policy_on_grid(

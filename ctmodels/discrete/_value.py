@@ -13,6 +13,9 @@ from ctmodels.errors import ConvergenceError
 
 _TOL = 1e-11
 _MAX_STEPS = 100
+# Near gamma = 1, c^(1 - gamma) / (1 - gamma) is a huge constant plus log c, which it would round
+# away, so the constant is taken out. Farther off, that would round away the utility of the rich.
+_NEAR_LOG = 0.05
 
 
 def lifetime_utility(worth: FloatArray, gamma: float, annuity: FloatArray | float) -> FloatArray:
@@ -21,13 +24,19 @@ def lifetime_utility(worth: FloatArray, gamma: float, annuity: FloatArray | floa
 
 
 def utility(consumption: FloatArray, gamma: float) -> FloatArray:
-    """`crra` without its constant, beside which the utility of the rich would round to nothing."""
-    return np.log(consumption) if gamma == 1 else consumption ** (1 - gamma) / (1 - gamma)
+    """`crra`, up to a constant that is chosen to keep the most digits."""
+    power = 1 - gamma
+    if abs(power) >= _NEAR_LOG:
+        return consumption**power / power
+    return np.expm1(power * np.log(consumption)) / power if power else np.log(consumption)
 
 
 def inverse_utility(value: FloatArray, gamma: float) -> FloatArray:
     """The consumption whose utility is ``value``."""
-    return np.exp(value) if gamma == 1 else ((1 - gamma) * value) ** (1 / (1 - gamma))
+    power = 1 - gamma
+    if abs(power) >= _NEAR_LOG:
+        return (power * value) ** (1 / power)
+    return np.exp(np.log1p(power * value) / power if power else value)
 
 
 def equivalent_consumption(problem: Problem, steady: Steady) -> FloatArray:
@@ -59,4 +68,4 @@ def equivalent_consumption(problem: Problem, steady: Steady) -> FloatArray:
 
 def _rounding(gamma: float) -> float:
     """The relative error of a round trip through utility."""
-    return 2e-14 / min(abs(1 - gamma) or 1.0, 1.0)
+    return 2e-14 / (min(abs(1 - gamma), 1.0) if abs(1 - gamma) >= _NEAR_LOG else 0.5)

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from ctmodels._checks import number
 from ctmodels._summary import Summary
 from ctmodels._typing import FloatArray
-from ctmodels.discrete._grid import checked_tol, solve_on_grid
+from ctmodels.discrete._grid import checked_tol, every_other, grid_error, solve_on_grid
 from ctmodels.discrete._market import Market, Search
 from ctmodels.discrete._report import listing
 from ctmodels.discrete._steady import Problem, Steady
-from ctmodels.discrete.household import Household, HouseholdSolution, check_levels
+from ctmodels.discrete.household import Household, HouseholdSolution, check_levels, require_earnings
 from ctmodels.distribution import WealthDistribution
 from ctmodels.errors import InputError
 from ctmodels.firm import Firm
@@ -120,8 +120,8 @@ class Aiyagari(Parametrised):
         ----------
         grid : array or int, optional
             Asset nodes, rising from the borrowing limit; or their number. By default 500 nodes
-            are fitted to the economy, or up to 2,000 where fewer would bias the Gini coefficient
-            by 0.001. Fix them, to make results smooth in the parameters.
+            are fitted to the economy, or up to 8,000 where the equilibrium's ``grid_error``
+            would exceed 0.001. Fix them, to make results smooth in the parameters.
         tol : float
             The relative gap allowed between the supply of capital and its demand.
         start : Equilibrium, optional
@@ -135,6 +135,7 @@ class Aiyagari(Parametrised):
         """
         if start is not None and not isinstance(start, Equilibrium):
             raise InputError(f"start must be an earlier equilibrium; got {type(start).__name__}.")
+        require_earnings(self.labor)
         market = self._market()
         search = Search(market) if start is None else Search(market, *start._search)
         steady = solve_on_grid(
@@ -220,10 +221,21 @@ class Equilibrium:
         """The stationary law of wealth."""
         return WealthDistribution.from_points(self.grid, self._steady.mass)
 
+    @cached_property
+    def grid_error(self) -> float:
+        """The estimated error in the Gini of wealth above the limit or, relatively, in its mean.
+
+        It is the larger of the two, and comes from clearing the market again on every other node.
+        """
+        search = Search(self.economy._market(), *self._search)
+        coarse = search(self._steady.regrid(every_other(self._steady.grid)), 1e-8)
+        return grid_error(self.economy._problem(self.beta, self.r), self._steady, coarse)
+
     def summary(self) -> Summary:
         """Return prices, aggregates and inequality as text."""
         figures = {"beta": self.beta, **self.aggregates, **self.wealth.inequality()}
         figures["mass_at_limit"] = self.wealth.mass_at_limit
+        figures["grid_error"] = self.grid_error
         return listing(self, figures)
 
     def __repr__(self) -> str:

@@ -1,8 +1,7 @@
-"""The solved life cycle: its calibration, its profiles, its simulation and the cost of risk."""
+"""The solved life cycle: its profiles, its simulation and the cost of risk."""
 
-import warnings
-from functools import cache, cached_property
-from typing import TYPE_CHECKING
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,84 +10,54 @@ from ctmodels._checks import array, count, frozen
 from ctmodels._summary import Summary
 from ctmodels._typing import FloatArray, IntArray, Seed
 from ctmodels.discrete import _ages, _value
-from ctmodels.discrete._grid import asset_grid, node_count, thinned
+from ctmodels.discrete._grid import every_other
 from ctmodels.discrete._panel import Panel, checked_states, saving_at
+from ctmodels.discrete._population import Cohort, follow_cohort
 from ctmodels.discrete._report import listing
-from ctmodels.errors import ConvergenceError, InputError, ModelWarning, NoEquilibriumError
-from ctmodels.grids import checked_grid
+from ctmodels.errors import ConvergenceError, InputError
+from ctmodels.income._paths import panel_shape
+from ctmodels.income.age import AgeDependentChain
 from ctmodels.income.chain import MarkovChain
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ctmodels.discrete.life_cycle import LifeCycle
 
-_DEFAULT_NODES = 150
-_COARSE_NODES = 30
-_BETA_RANGES = (0.9, 1.02), (0.02, 2.0)  # the usual one is tried first
-_MAX_STEPS = 30
-_CROWDED = 1e-6
+class Model(Protocol):
+    """What a solution reads of its `LifeCycle`. Tables run over ages, then states."""
 
-
-def solve_life_cycle(
-    model: "LifeCycle", grid: ArrayLike | int | None, tol: float
-) -> "LifeCycleSolution":
-    """Choose the grid, find the discount factor, and solve."""
-    if grid is not None and np.ndim(grid) > 0:
-        nodes = checked_grid(grid, model.borrowing_limit) - model.borrowing_limit
-    else:
-        nodes = _automatic_grid(model, node_count(grid, _DEFAULT_NODES))
-    if model.beta is None:
-        solution = _calibrate(model, nodes, tol)
-    else:
-        solution = LifeCycleSolution(model, model.beta, nodes)
-    if solution._workers[:, :, -1].sum(axis=1).max() > _CROWDED:
-        message = "The asset grid is too short: workers pile up on its last node. Extend it."
-        warnings.warn(message, ModelWarning, stacklevel=3)
-    return solution
-
-
-def _automatic_grid(model: "LifeCycle", n: int) -> FloatArray:
-    """Nodes up to the wealth of one who always earns the most and never consumes."""
-    income, top = model._income[: model._working], model.initial_wealth
-    for best in income.max(axis=1).tolist():
-        top = (1 + max(model.r, 0.0)) * top + best
-    return asset_grid(income, model._laws / model._working, top - model._limits.min(), n)
-
-
-def _calibrate(model: "LifeCycle", grid: FloatArray, tol: float) -> "LifeCycleSolution":
-    """Polish the discount factor of a coarse grid by the secant method."""
-    target = model.wealth_income or 0.0
-    beta, slope = _rough_beta(model, thinned(grid, _COARSE_NODES), target)
-    solution = LifeCycleSolution(model, beta, grid)
-    for _ in range(_MAX_STEPS):
-        ratio = solution.wealth_income
-        if abs(step := (target - ratio) / slope) <= tol:
-            return solution
-        solution = LifeCycleSolution(model, solution.beta + step, grid)
-        slope = (solution.wealth_income - ratio) / step
-    raise ConvergenceError(
-        f"beta did not settle: wealth over income is {solution.wealth_income:.9g}, not {target:g}. "
-        "Try a larger tol or a finer grid."
-    )
-
-
-def _rough_beta(model: "LifeCycle", grid: FloatArray, target: float) -> tuple[float, float]:
-    """Find the discount factor by Brent's method, and the slope of the ratio there."""
-    from scipy.optimize import brentq
-
-    @cache
-    def ratio(beta: float) -> float:
-        return LifeCycleSolution(model, beta, grid).wealth_income
-
-    for low, high in _BETA_RANGES:
-        if ratio(low) <= target <= ratio(high):
-            beta = brentq(lambda beta: ratio(beta) - target, low, high, xtol=1e-3)
-            return beta, (ratio(beta + 1e-4) - ratio(beta)) / 1e-4
-    raise NoEquilibriumError(
-        f"No beta gives wealth_income={target:g}: from beta={low:g} to {high:g} the ratio runs "
-        f"from {ratio(low):.3g} to {ratio(high):.3g}."
-    )
+    @property
+    def income(self) -> MarkovChain | AgeDependentChain: ...
+    @property
+    def r(self) -> float: ...
+    @property
+    def beta(self) -> float | None: ...
+    @property
+    def wealth_income(self) -> float | None: ...
+    @property
+    def first_age(self) -> int: ...
+    @property
+    def last_age(self) -> int: ...
+    @property
+    def borrowing_limit(self) -> float: ...
+    @property
+    def initial_wealth(self) -> float: ...
+    @property
+    def mean_earnings(self) -> float: ...
+    @property
+    def pension(self) -> float: ...
+    @property
+    def _life(self) -> _ages.Life: ...
+    @property
+    def _laws(self) -> FloatArray: ...
+    @property
+    def _income(self) -> FloatArray: ...
+    @property
+    def _limits(self) -> FloatArray: ...
+    @property
+    def _profile(self) -> FloatArray: ...
+    def after_tax(self, earnings: ArrayLike) -> FloatArray: ...
+    def replace(self, **changes: Any) -> Self: ...
 
 
 class LifeCycleSolution:
@@ -108,13 +77,14 @@ class LifeCycleSolution:
 
     converged = True
 
-    def __init__(self, model: "LifeCycle", beta: float, nodes: FloatArray) -> None:
+    def __init__(self, model: Model, beta: float, nodes: FloatArray) -> None:
         self.model, self.beta, self._life, self._nodes = model, beta, model._life, nodes
         self._plan = _ages.plan_life(self._life, beta, nodes)
-        self._workers = self._histogram(self._life.working)
+        first = model._laws[0], self._first_wealth
+        self._cohort: Cohort = follow_cohort(self._life, nodes, self._plan, *first)
         if not np.isfinite(self.wealth_income):
             raise ConvergenceError(
-                f"Marginal utility overflows at gamma={model.gamma:g}. Lower it, or measure "
+                f"Marginal utility overflows at gamma={self._life.gamma:g}. Lower it, or measure "
                 "earnings in units in which their mean is near 1."
             )
 
@@ -146,8 +116,26 @@ class LifeCycleSolution:
 
     @cached_property
     def mass(self) -> FloatArray:
-        """The histogram of those alive; it sums to one at each age."""
-        return frozen(self._histogram(len(self.ages)).transpose(0, 2, 1))
+        """The histogram of those alive; it sums to one at each age.
+
+        Each household is split between the two nodes beside it. That keeps the mean and adds a
+        little variance, which `profiles` does not have.
+        """
+        return frozen(self._cohort.mass.transpose(0, 2, 1))
+
+    @cached_property
+    def grid_error(self) -> float:
+        """The estimated error of the profiles, from solving again on every other node.
+
+        It is the largest error, at any age, in the mean or the standard deviation of consumption
+        or of wealth, as a share of that variable's highest root mean square.
+        """
+        coarse = LifeCycleSolution(self.model, self.beta, every_other(self._nodes))
+        floor, gaps = self.model.mean_earnings, []
+        for ours, theirs in zip(self._cohort[1:], coarse._cohort[1:], strict=True):
+            gap = np.abs([ours[:, 0] - theirs[:, 0], ours[:, 1] ** 0.5 - theirs[:, 1] ** 0.5]).max()
+            gaps.append(gap / max(np.sqrt(ours[:, 0] ** 2 + ours[:, 1]).max(), floor))
+        return float(max(gaps)) / 3  # the error falls with the square of the spacing
 
     @cached_property
     def equivalent_consumption(self) -> FloatArray:
@@ -164,26 +152,25 @@ class LifeCycleSolution:
     @cached_property
     def wealth_income(self) -> float:
         """Workers' mean wealth at the start of the year, over their mean earnings before tax."""
-        by_age = (self._workers @ self._nodes).sum(axis=1)
+        by_age = self._cohort.assets[: self._life.working, 0]
         return float(np.mean(by_age + self.model._limits[: len(by_age)])) / self.model.mean_earnings
 
     def profiles(self) -> "pd.DataFrame":
         """Return the mean and variance of income, consumption and wealth at each age.
 
-        They come from the histogram, without simulation. ``alive`` is the share that survives.
+        They come without simulation, and `grid_error` gives their accuracy. ``alive`` is the share
+        that survives.
         """
         import pandas as pd
 
         table = {"alive": np.cumprod([1.0, *self._life.survival])}
-        variables = {
-            "income": self.model._income[:, None, :],
-            "consumption": self.consumption,
-            "assets": self.grid[:, :, None],
-        }
-        for name, values in variables.items():
-            table[name] = mean = np.sum(self.mass * values, axis=(1, 2))
-            deviations = values - mean[:, None, None]
-            table[f"{name}_variance"] = np.sum(self.mass * deviations**2, axis=(1, 2))
+        shares, income = self.mass.sum(axis=1), self.model._income
+        shares /= shares.sum(axis=1, keepdims=True)
+        table["income"] = np.sum(shares * income, axis=1)
+        table["income_variance"] = np.sum(shares * (income - table["income"][:, None]) ** 2, axis=1)
+        table["consumption"], table["consumption_variance"] = self._cohort.consumption.T
+        table["assets"] = self._cohort.assets[:, 0] + self.model._limits[:-1]
+        table["assets_variance"] = self._cohort.assets[:, 1]
         return pd.DataFrame(table, index=pd.Index(self.ages, name="age"))
 
     def welfare_cost(self) -> float:
@@ -193,7 +180,7 @@ class LifeCycleSolution:
         each age's mean income after tax, and keeps this ``beta`` and this pension.
         """
         model = self.model
-        mean_income = np.sum(model._laws * model._income[: model._working], axis=1)
+        mean_income = np.sum(model._laws * model._income[: self._life.working], axis=1)
         sure = model.replace(
             income=MarkovChain(states=np.ones(1), transition=np.ones((1, 1))),
             age_profile=np.maximum(mean_income, self._life.income.min()),
@@ -208,16 +195,18 @@ class LifeCycleSolution:
         """Return the calibration, the cost of risk and every tenth age's means, as text."""
         figures = {"beta": self.beta, "wealth_income": self.wealth_income}
         figures |= {"pension": self.model.pension, "welfare_cost": self.welfare_cost()}
+        figures["grid_error"] = self.grid_error
         means = self.profiles()[["alive", "income", "consumption", "assets"]].iloc[::10]
         table = means.reset_index().to_string(index=False, float_format="{:.4f}".format)
         return Summary.of(listing(self, figures), table)
 
     def simulate(self, n: int, *, seed: Seed = None) -> Panel:
         """Draw ``n`` lives on the chain, each to the last age; weight the ages by ``alive``."""
+        panel_shape(count("n", n), len(self.ages), tables=8)
         chain = self.model.income
         if isinstance(chain, MarkovChain):
             chain = chain.by_age(self._life.working)
-        states = chain.simulate(people=count("n", n), seed=seed)
+        states = chain.simulate(people=n, seed=seed)
         return self.follow(chain.values[states], states)
 
     def follow(self, earnings: ArrayLike, states: ArrayLike | None = None) -> Panel:
@@ -274,12 +263,6 @@ class LifeCycleSolution:
     @property
     def _first_wealth(self) -> float:
         return self.model.initial_wealth - self.model._limits[0]
-
-    def _histogram(self, ages: int) -> FloatArray:
-        initial = self.model._laws[0]
-        return _ages.follow_cohort(
-            self._life, self._nodes, self._plan, initial, self._first_wealth, ages
-        )
 
     def _at_birth(self) -> float:
         """The constant consumption worth as much as a life whose first state is not yet drawn."""

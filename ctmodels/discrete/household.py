@@ -11,13 +11,19 @@ from ctmodels._checks import array, count, frozen, generator, number
 from ctmodels._summary import Summary
 from ctmodels._typing import FloatArray, Seed
 from ctmodels.discrete import _value
-from ctmodels.discrete._grid import checked_tol, solve_on_grid, solve_policy_on_grid
+from ctmodels.discrete._grid import (
+    checked_tol,
+    every_other,
+    grid_error,
+    solve_on_grid,
+    solve_policy_on_grid,
+)
 from ctmodels.discrete._panel import EulerErrors, Panel, checked_states, saving_at
 from ctmodels.discrete._report import listing
 from ctmodels.discrete._steady import Problem, Steady, saving_policy, solve_steady
 from ctmodels.distribution import WealthDistribution
 from ctmodels.errors import InputError, NoEquilibriumError
-from ctmodels.income._paths import draw_states
+from ctmodels.income._paths import draw_states, panel_shape
 from ctmodels.income._states import require_levels
 from ctmodels.income.chain import MarkovChain
 from ctmodels.inequality import statistics_if_defined
@@ -32,6 +38,16 @@ def check_levels(income: Any, *kinds: type) -> None:
             "first, as in rouwenhorst(process, n=7).to_levels(), or use MarkovChain.from_poisson."
         )
     require_levels(income.values)  # type: ignore[attr-defined]
+
+
+def require_earnings(mean: float) -> None:
+    """Refuse a chain that keeps everyone in states without income."""
+    if not mean > 0:
+        raise InputError(
+            "Mean income is zero: households stay for ever in states that have none, and would "
+            "run their wealth down to nothing. Give those states a chance of leading to one with "
+            "income."
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,6 +91,7 @@ class Household(Parametrised):
         self._set("beta", number("beta", self.beta, above=0, below=1))
         self._set("gamma", number("gamma", self.gamma, above=0))
         self._set("borrowing_limit", number("borrowing_limit", self.borrowing_limit))
+        require_earnings(float(self.income.stationary @ self.income.values))
         if self.r > 0 and self._problem.limiting_mpc == 0:
             raise InputError(
                 "Lifetime utility is unbounded: beta (1 + r)**(1 - gamma) must be below 1. "
@@ -100,8 +117,8 @@ class Household(Parametrised):
         ----------
         grid : array or int, optional
             Asset nodes, rising from the borrowing limit; or their number. By default 500 nodes
-            are fitted to the stationary law, or up to 2,000 where fewer would bias its Gini
-            coefficient by 0.001.
+            are fitted to the stationary law, or up to 8,000 where the solution's ``grid_error``
+            would exceed 0.001.
         tol : float
             The relative error allowed in consumption.
         start : HouseholdSolution, optional
@@ -199,6 +216,16 @@ class HouseholdSolution:
         """Mean wealth in the stationary law."""
         return float((self.grid @ self.mass).sum())
 
+    @cached_property
+    def grid_error(self) -> float:
+        """The estimated error in the Gini of wealth above the limit or, relatively, in its mean.
+
+        It is the larger of the two, and comes from solving again on every other node.
+        """
+        steady = self._steady._replace(mass=self.mass.copy())
+        coarse = solve_steady(self._problem, steady.regrid(every_other(steady.grid)), 1e-8)
+        return grid_error(self._problem, steady, coarse)
+
     def consume(self, assets: ArrayLike, states: ArrayLike) -> FloatArray:
         """Return consumption at any wealth and income-state indices; the two broadcast."""
         above = array("assets", assets) - self.grid[0]
@@ -222,7 +249,8 @@ class HouseholdSolution:
     def simulate(self, n: int, periods: int, *, seed: Seed = None) -> Panel:
         """Draw ``n`` households from the stationary law, and follow them for ``periods``."""
         rng, chain = generator(seed), self.household.income
-        cells = draw_states(self.mass.ravel(), rng.random(count("n", n, at_most=10**8)))
+        n, periods = panel_shape(count("n", n, at_most=10**8), periods, tables=6)
+        cells = draw_states(self.mass.ravel(), rng.random(n))
         nodes, first = np.divmod(cells, chain.n)
         states = chain.simulate(periods, people=n, start=first, seed=rng)
         above, consumption = np.empty((periods + 1, n)), np.empty((periods, n))
@@ -247,6 +275,7 @@ class HouseholdSolution:
             figures["mean_wealth"] = self.assets
             figures |= statistics_if_defined(self.wealth.inequality)
             figures["mass_at_limit"] = self.wealth.mass_at_limit
+            figures["grid_error"] = self.grid_error
         return listing(self, figures | {"euler_error": self.euler_errors().mean})
 
     @cached_property

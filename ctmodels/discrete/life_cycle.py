@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 from ctmodels._checks import array, count, fractions, frozen, number
 from ctmodels._typing import FloatArray
 from ctmodels.discrete._ages import Life
+from ctmodels.discrete._calibration import solve_life_cycle
 from ctmodels.discrete._steady import floored
-from ctmodels.discrete.cohort import LifeCycleSolution, solve_life_cycle
-from ctmodels.discrete.household import check_levels
+from ctmodels.discrete.cohort import LifeCycleSolution
+from ctmodels.discrete.household import check_levels, require_earnings
 from ctmodels.errors import InputError, ModelWarning
 from ctmodels.income.age import AgeDependentChain
 from ctmodels.income.chain import MarkovChain
@@ -140,11 +141,13 @@ class LifeCycle(Parametrised):
         Parameters
         ----------
         grid : array or int, optional
-            Asset nodes, rising from the borrowing limit; or their number, 150 by default. They
-            shift up with the limit at the ages at which it tightens.
+            Asset nodes, rising from the borrowing limit; or their number. They shift up with the
+            limit at the ages at which it tightens. By default there are 150, or up to 2,400 where
+            the solution's ``grid_error`` would exceed 0.001.
         tol : float
             The error allowed in the calibrated ``beta``.
         """
+        require_earnings(self.mean_earnings)
         kept = (1 - self.tax_level) * self.mean_earnings**-self.tax_progressivity
         if not 0.5 < kept < 1.5 and not 0.1 < self.mean_earnings < 10:
             warnings.warn(
