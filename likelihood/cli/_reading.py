@@ -37,7 +37,7 @@ class Reading:
     ] = None
     missing: Annotated[
         list[str] | None,
-        _flag("--missing", metavar="CODE", help="Another code for a missing value; repeatable."),
+        _flag("--missing", metavar="CODE", help="Codes for a missing value: --missing=-9,-1."),
     ] = None
     century: Annotated[
         int | None,

@@ -14,18 +14,17 @@ from likelihood.data._cells import filled_width, is_blank, is_value, kind_of, pl
 from likelihood.data._layout import Layout, Row
 from likelihood.data._notes import counted, quoted, row_list
 from likelihood.data._sheet import Block
+from likelihood.data._summaries import is_summary
 from likelihood.data.options import WHITESPACE
 
-_SUMMARY = re.compile(
-    r"(?:grand |sub)?totals?\b.*|(?:sum|mean|average|median|count|summe|gesamt|totaal|totale):?",
-    re.IGNORECASE,
-)
+# Beside a year or a region, a subtotal's label may take the place of the id.
+_LABEL_COLUMNS = (1, 2)
 
 
 class Body:
     """Checks the rows under a header, and keeps count of those that it sets aside.
 
-    A row that looks like a total or a note is held back. It is data after all if data follow it.
+    A row that looks like a note is held back. It is data after all if data follow it.
     """
 
     def __init__(self, name: str, layout: Layout, separator: str | None = None) -> None:
@@ -35,6 +34,7 @@ class Body:
         self._short: list[int] = []
         self.held: list[Row] = []
         self._apart = False
+        self._label_columns = [k for k in _LABEL_COLUMNS if k in layout.kinds and k < self.width]
 
     def data(self, rows: Iterable[Row]) -> Iterator[Row]:
         """The data rows among the next rows, each with a cell for every column."""
@@ -53,11 +53,13 @@ class Body:
         cells, kinds = row.cells, self.layout.kinds
         if row.comment or is_blank(cells):
             return True
+        if self._is_summary(cells):
+            return True
         first = plain(str(next(cell for cell in cells if kind_of(cell) != "empty")))
         if not kinds or kind_of(first) != "text" or first.startswith("#"):
             return False
         ragged = self.separator == WHITESPACE and len(cells) != self.width
-        if _SUMMARY.fullmatch(first) or (ragged and 0 in kinds):
+        if ragged and 0 in kinds:
             return True
         seen = [kind_of(cells[k]) for k in kinds if k < len(cells)]
         if {"number", "date"} & set(seen):
@@ -93,13 +95,22 @@ class Body:
             self._skipped["empty row"].append(row.number)
         elif row.comment:
             self._skipped["comment row"].append(row.number)
-        elif self._repeats_header(cells):
+        elif self._is_summary(cells):
+            self._skipped["summary row"].append(row.number)
+        elif self._repeats_header(cells) or cells == self.layout.numbering:
             self._skipped["repeated header"].append(row.number)
         else:
             if len(cells) != self.width:
                 self._fit(row)
             return True
         return False
+
+    def _is_summary(self, cells: list[Any]) -> bool:
+        """Whether a summary's label comes first in the row, or stands in for an id or a date."""
+        kinds = self.layout.kinds
+        first = next((k for k, cell in enumerate(cells) if kind_of(cell) != "empty"), 0)
+        places = [first, *(k for k in _LABEL_COLUMNS if k in kinds and k < len(cells))]
+        return bool(kinds) and any(is_summary(cells[k], self.layout.categories) for k in places)
 
     def _repeats_header(self, cells: list[Any]) -> bool:
         pairs = zip(cells, self.layout.names, strict=False)
@@ -128,7 +139,9 @@ class Body:
         if len(cells) != self.width:
             return False
         first = str(cells[0])
-        return first[-1:].isdigit() and first[0] in "-0123456789"
+        if not (first[-1:].isdigit() and first[0] in "-0123456789"):
+            return False
+        return not any(is_summary(cells[k]) for k in self._label_columns)
 
 
 def columns_of(rows: Iterable[Row], positions: Sequence[int]) -> Block:

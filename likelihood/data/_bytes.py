@@ -8,6 +8,7 @@ import hashlib
 import io
 import lzma
 import os
+import re
 import sys
 import tempfile
 import zipfile
@@ -23,6 +24,7 @@ from likelihood.data.options import ReadOptions, check_size
 
 _MAX_NESTING = 3
 _DATA_SUFFIXES = {".csv", ".tsv", ".tab", ".dat", ".dta", ".xlsx", ".xls", ".parquet", ".gz"}
+_DATA_SUFFIXES |= {".sas7bdat", ".xpt", ".sav", ".zsav"}
 _DECOMPRESSORS: dict[str, Callable[..., Any]] = {
     "gzip": gzip.open,
     "bzip2": bz2.open,
@@ -34,6 +36,10 @@ _SIGNATURES = {
     b"PK\x03\x04": "zip",
     b"PK\x05\x06": "zip",
     b"PAR1\x15": "parquet",
+    bytes(12) + b"\xc2\xea\x81\x60\xb3\x14\x11\xcf": "sas",
+    b"HEADER RECORD*******LIB": "xport",
+    b"$FL2": "spss",
+    b"$FL3": "spss",
     b"<stata_dta>": "stata",
     b"\xd0\xcf\x11\xe0": "xls",
     **{b"BZh%d1AY" % level: "bzip2" for level in range(1, 10)},
@@ -41,8 +47,11 @@ _SIGNATURES = {
 }
 _FOREIGN = {
     b"%pdf": "a PDF document",
-    b"$fl2": "an SPSS file",
-    b"header record*": "a SAS transport file",
+    b"**compressed**": "a SAS CPORT file, which only SAS reads",
+    bytes(12) + b"\xc2\xea\x81\x63": "a SAS catalog of formats, which holds no data",
+    b"rdx2": "an R file",
+    b"rdx3": "an R file",
+    b"x\n\0\0\0": "an R file",
     b"matlab ": "a MATLAB file",
     b"\x93numpy": "a NumPy file",
     b"<!doctype": "a web page",
@@ -59,7 +68,7 @@ def damage_reported(name: str, kind: str) -> Iterator[None]:
     """Turn whatever a format's library raises on a damaged file into one plain error."""
     try:
         yield
-    except ModelError:
+    except (ModelError, MemoryError):
         raise
     except Exception as error:
         raise InputError(
@@ -69,9 +78,16 @@ def damage_reported(name: str, kind: str) -> Iterator[None]:
 
 
 def open_bytes(
-    source: Any, options: ReadOptions, notes: list[str], stack: ExitStack
+    source: Any,
+    options: ReadOptions,
+    notes: list[str],
+    stack: ExitStack,
+    parse: Callable[[Path], object],
 ) -> tuple[str, IO[bytes]]:
-    """The source's name, and its bytes as a seekable stream that `stack` closes."""
+    """The source's name, and its bytes as a seekable stream that `stack` closes.
+
+    A download is kept only if `parse` accepts it.
+    """
     if hasattr(source, "read"):
         name = str(getattr(source, "name", "the stream"))
         return name, _spooled(source, name, stack)
@@ -81,7 +97,7 @@ def open_bytes(
             raise InputError("Nothing is piped to standard input. Give the path of a data file.")
         return "standard input", _spooled(getattr(sys.stdin, "buffer", sys.stdin), name, stack)
     published = remote(name)
-    path = fetch(published, options, notes) if published else Path(os.path.expanduser(name))
+    path = fetch(published, options, notes, parse) if published else Path(os.path.expanduser(name))
     try:
         stream = stack.enter_context(path.open("rb"))
     except (OSError, ValueError) as error:
@@ -109,7 +125,7 @@ def digest(stream: IO[bytes]) -> str:
 def unpack(
     stream: IO[bytes], name: str, options: ReadOptions, notes: list[str], stack: ExitStack
 ) -> tuple[str, IO[bytes]]:
-    """The format ("text", "stata", "parquet", "xls" or "xlsx") and the bytes under any packing."""
+    """The format ("text", "xlsx", or one of `_SIGNATURES`) and the bytes under any packing."""
     for _ in range(_MAX_NESTING + 1):
         kind = _format(stream, name)
         with damage_reported(name, kind):
@@ -117,7 +133,7 @@ def unpack(
                 inner = _DECOMPRESSORS[kind](stream)
             elif kind == "zip":
                 archive = stack.enter_context(zipfile.ZipFile(stream))
-                if "xl/workbook.xml" in archive.namelist():
+                if _is_workbook(archive):
                     check_size(name, unpacked=sum(part.file_size for part in archive.infolist()))
                     return "xlsx", stream
                 inner = archive.open(_member(archive, name, options.member, notes))
@@ -126,6 +142,16 @@ def unpack(
             with inner:
                 stream = _spooled(inner, name, stack)
     raise InputError(f"{name} is packed more than {_MAX_NESTING} times over. Unpack it first.")
+
+
+def _is_workbook(archive: zipfile.ZipFile) -> bool:
+    """Whether the archive's list of content types names a workbook, wherever that lies."""
+    if "[Content_Types].xml" not in archive.namelist():
+        return "xl/workbook.xml" in archive.namelist()
+    with archive.open("[Content_Types].xml") as types:
+        named = re.search(rb"(?:sheet|template)(?:\.macroEnabled)?\.main\+xml", types.read(2**22))
+    books = any(PurePosixPath(path).name == "workbook.xml" for path in archive.namelist())
+    return books or bool(named and b"sheet" in named[0])
 
 
 def _format(stream: IO[bytes], name: str) -> str:
@@ -139,7 +165,7 @@ def _format(stream: IO[bytes], name: str) -> str:
 
 
 def _foreign(name: str, what: str) -> str:
-    return f"{name} is {what}. Give the data as CSV, Stata (.dta), Excel (.xlsx) or Parquet."
+    return f"{name} is {what}. Give the data as CSV, Stata, SAS, SPSS, Excel or Parquet."
 
 
 def _member(archive: zipfile.ZipFile, name: str, chosen: str | None, notes: list[str]) -> str:

@@ -24,7 +24,8 @@ from likelihood.data._cells import (
     plain,
     usual_kind,
 )
-from likelihood.data._notes import counted, listed, quoted
+from likelihood.data._codes import MissingCodes
+from likelihood.data._notes import counted, in_full, listed, quoted
 from likelihood.data.options import ReadOptions
 
 Cells = NDArray[Any]
@@ -58,14 +59,10 @@ class _Column:
     name: str
     options: ReadOptions
     notes: list[str]
-
-    def __post_init__(self) -> None:
-        self.words = {plain(str(code)).casefold() for code in self.options.missing}
-        readings = (number.readings for number in numbers_among(self.words))
-        self.codes = [r.get(self.options.decimal or ".", next(iter(r.values()))) for r in readings]
+    codes: MissingCodes
 
     def is_missing(self, text: str) -> bool:
-        return is_missing(text) or text.casefold() in self.words
+        return self.codes.spell(text) or is_missing(text)
 
 
 @dataclass
@@ -81,6 +78,7 @@ class NumberColumn(_Column):
     _parts: list[tuple[IntArray, Cells]] = field(default_factory=list)
     _units: dict[str, int] = field(default_factory=dict)
     _dashes: int = 0
+    _single: bool = False
 
     def add(self, rows: IntArray, cells: Cells) -> None:
         """Take the next block."""
@@ -98,12 +96,13 @@ class NumberColumn(_Column):
         self._parts.clear()
         values = np.concatenate([np.empty(0), *parts])
         if self.codes:
-            values[np.isin(values, self.codes)] = np.nan
+            values[self.codes.among(values, self.mark, self._single)] = np.nan
         self._report()
         return values
 
     def _converted(self, rows: IntArray, cells: Cells) -> FloatArray:
         if cells.dtype != object:
+            self._single = cells.dtype == np.float32
             values = cells.astype(float)
         elif quick := _regular_floats(cells, self.mark or "."):
             values, signs = quick
@@ -114,7 +113,7 @@ class NumberColumn(_Column):
         else:
             values = np.array([self._value(*pair) for pair in zip(rows, cells, strict=True)], float)
         infinite = np.isinf(values)
-        if infinite.any() and "inf" not in self.words:
+        if infinite.any() and not self.codes.spell("inf"):
             k = int(infinite.argmax())
             raise self._error(rows[k], cells[k], "is infinite. Correct it, or give --missing inf.")
         values[infinite] = np.nan
@@ -166,7 +165,7 @@ class NumberColumn(_Column):
         if mark != self.fallback or mark not in plain(cell):
             self.notes.append(
                 f"In column {quoted(self.name)}, {quoted(cell)} was read as "
-                f"{self._reading(cell, mark):g}; --decimal changes that."
+                f"{in_full(self._reading(cell, mark))}; --decimal changes that."
             )
         return mark
 
@@ -215,7 +214,10 @@ class LabelColumn(_Column):
         if labels.dtype != object and not self.codes:
             return labels
         codes, seen = pd.factorize(labels)
-        kept = [None if label in self.codes else label for label in seen.tolist()]
+        kept = seen.tolist()
+        if self.codes:
+            coded = self.codes.among(np.array(kept, object))
+            kept = [None if gone else label for label, gone in zip(kept, coded, strict=True)]
         if not any(isinstance(label, str) for label in kept):
             return pd.array([*kept, None], dtype="Int64")[codes]
         return np.array([*(x if x is None else str(x) for x in kept), None], dtype=object)[codes]

@@ -44,6 +44,8 @@ _FORMS = [
         rf"{_NAME}{_GAP}{_DAY}[-/, ]+{_ANY_YEAR}",
         rf"{_YEAR}{_GAP}{_NAME}(?:{_GAP}{_DAY})?",
         rf"{_YEAR}(?:(?P<month>[01][0-9])(?P<day>[0-3][0-9])?)?",
+        rf"(?:fy ?)?{_YEAR}[-/](?P<until>[12][0-9]{{3}})",
+        rf"fy ?{_YEAR}(?:[-/](?P<until>[0-9]{{2}}))?",
         r"(?P<serial>[0-9]{5})(?:\.0)?",
     )
 ]
@@ -91,6 +93,7 @@ def parse_dates(
         return f"{where(k)}: {quoted(cells[k])}"
 
     _settle_serials(dates, notes)
+    _settle_fiscal_years(dates, cells, notes)
     _settle_parts(dates, notes)
     _settle_order(dates, cite, options.day_first, notes)
     _settle_century(dates, cite, options.century)
@@ -155,6 +158,20 @@ def _settle_serials(dates: list[Fields], notes: list[str]) -> None:
         first = serials[0]
         what = "a year and a quarter" if quarters else "a spreadsheet's day number"
         notes.append(f"The date {first['serial']} was read as {what}, in {first['year']}.")
+
+
+def _settle_fiscal_years(dates: list[Fields], cells: Sequence[str], notes: list[str]) -> None:
+    """2010-11 is November, unless every date ends in the next year as it and 2011-12 do."""
+    ends = [fields.get("until") or fields.get("part", "") for fields in dates]
+    years = [int(fields["year"]) for fields in dates]
+    spanning = all(
+        len(end) > 1 and int(end) % 100 == (year + 1) % 100 and cell[-3:-2] not in ".:"
+        for end, year, cell in zip(ends, years, cells, strict=True)
+    )
+    if (spanning and len(set(years)) > 1) or any("until" in fields for fields in dates):
+        for fields in dates if spanning else ():
+            fields.pop("part", None)
+        notes.append(f"Dates such as {quoted(cells[0])} were read as their first year.")
 
 
 def _settle_parts(dates: list[Fields], notes: list[str]) -> None:

@@ -6,6 +6,8 @@ import os
 import re
 import time
 import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from datetime import date
 from pathlib import Path
 from typing import IO, NamedTuple
@@ -20,6 +22,10 @@ FRED_URL = "https://fred.stlouisfed.org/graph"
 MAX_DOWNLOAD = 2**29
 # A server that trickles its answer is given this many time-outs in all.
 _PATIENCE = 20
+_HEADER = re.compile(rb"(?i)(?:\xef\xbb\xbf)?(?:observation_)?date,")
+_SERIES = re.compile(_HEADER.pattern + rb".*\n(?:[-0-9]{10},[-+.,0-9a-z#/]*\r?\n)++\s*")
+_ELSEWHERE = "fetch the file elsewhere and give its path."
+_BROKE_OFF = f"the transfer broke off. Try again, or {_ELSEWHERE}"
 
 
 class Remote(NamedTuple):
@@ -48,19 +54,25 @@ def remote(name: str) -> Remote | None:
     return None
 
 
-def fetch(source: Remote, options: ReadOptions, notes: list[str]) -> Path:
-    """The path of the cached copy, downloaded first if need be."""
+def fetch(
+    source: Remote, options: ReadOptions, notes: list[str], parse: Callable[[Path], object]
+) -> Path:
+    """The path of the cached copy, downloaded first if need be. `parse` raises on a bad file."""
     path = _cache() / source.file
     if path.is_file() and not options.refresh:
-        day = date.fromtimestamp(path.stat().st_mtime)
-        notes.append(f"Using the copy downloaded on {day} ({path}); --refresh fetches it again.")
-        return path
+        if _looks_whole(source, path):
+            day = date.fromtimestamp(path.stat().st_mtime)
+            notes.append(
+                f"Using the copy downloaded on {day} ({path}); --refresh fetches it again."
+            )
+            return path
+        notes.append(f"The copy in {path} was damaged or cut short.")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with atomic_path(path, overwrite=True) as partial:
             with open(partial, "wb") as file:
-                _download(source.url, file, options.timeout)
-            _check_content(source, Path(partial))
+                _download(source, file, options.timeout)
+            _check_content(source, Path(partial), parse)
     except OSError as error:
         raise InputError(
             f"Cannot write to the cache {path.parent}: {error.strerror}. "
@@ -84,20 +96,36 @@ def _cache() -> Path:
     return Path(chosen).expanduser() if chosen else user_cache_path("ctmodels") / "data"
 
 
-def _download(url: str, file: IO[bytes], timeout: float) -> None:
+def _download(source: Remote, file: IO[bytes], timeout: float) -> None:
+    start, last, measured = b"", b"", False
+    for block, measured in _received(source.url, timeout):  # noqa: B007
+        file.write(block)
+        start, last = (start + block[:64])[:64], block
+    if source.file.endswith(".csv") and _HEADER.match(start) and not last.endswith(b"\n"):
+        # Without a stated length, only the final line end tells 2 from the start of 2033.
+        if not measured:
+            raise InputError(f"Cannot download {source.url}: {_BROKE_OFF}")
+        file.write(b"\n")
+
+
+def _received(url: str, timeout: float) -> Iterator[tuple[bytes, bool]]:
+    """The blocks of the answer, and whether the server marks where it ends."""
     from http.client import HTTPException, IncompleteRead
     from urllib.error import HTTPError
-    from urllib.request import Request, urlopen
+    from urllib.request import urlopen
 
-    deadline = time.monotonic() + _PATIENCE * timeout
+    deadline, size = time.monotonic() + _PATIENCE * timeout, 0
     try:
-        with urlopen(Request(url, headers={"User-Agent": "ctmodels"}), timeout=timeout) as answer:
+        # No User-Agent of our own: FRED is reported to stall on any but a library's default.
+        with urlopen(url, timeout=timeout) as answer:
+            measured = answer.length is not None or answer.chunked
             while block := answer.read1(2**20):
-                file.write(block)
-                if file.tell() + (answer.length or 0) > MAX_DOWNLOAD:
+                size += len(block)
+                if size + (answer.length or 0) > MAX_DOWNLOAD:
                     raise HTTPException(f"it is larger than {MAX_DOWNLOAD:,} bytes")
                 if time.monotonic() > deadline:
                     raise TimeoutError("timed out")
+                yield block, measured
             if answer.length:
                 raise IncompleteRead(b"")
     except HTTPError as error:
@@ -105,21 +133,45 @@ def _download(url: str, file: IO[bytes], timeout: float) -> None:
         advice = "Check the year or series code." if error.code == 404 else "Try again later."
         raise InputError(f"{url} answered with status {error.code}. {advice}") from None
     except (OSError, HTTPException) as error:
-        cut = isinstance(error, IncompleteRead)
-        reason = "the transfer broke off" if cut else getattr(error, "reason", error)
-        raise InputError(
-            f"Cannot download {url}: {reason}. If you are offline or the server is slow, "
-            "raise --timeout, or fetch the file elsewhere and give its path."
-        ) from None
+        raise InputError(f"Cannot download {url}: {_explained(error)}") from None
 
 
-def _check_content(source: Remote, path: Path) -> None:
-    """Keep error pages and login screens out of the cache."""
-    with open(path, "rb") as file:
-        start = file.read(64).lower().removeprefix(b"\xef\xbb\xbf")
-    table = source.file.endswith(".csv") and start.startswith((b"date,", b"observation_date,"))
-    if not (table or zipfile.is_zipfile(path)):
-        raise InputError(
-            f"{source.url} sent something other than the data, perhaps an error or login page. "
-            "Open the address in a browser, save the file and give its path."
+def _explained(error: Exception) -> str:
+    """The cause of a failed request, and the remedy that fits it."""
+    from http.client import IncompleteRead
+    from ssl import SSLCertVerificationError
+    from urllib.error import URLError
+
+    reason = error.reason if isinstance(error, URLError) else error
+    if isinstance(reason, IncompleteRead | ConnectionResetError):
+        return _BROKE_OFF
+    if isinstance(reason, SSLCertVerificationError):
+        return (
+            f"its certificate is not trusted ({reason.verify_message}). Check this computer's "
+            f"clock, or set SSL_CERT_FILE to your network's certificates, or {_ELSEWHERE}"
         )
+    if isinstance(reason, TimeoutError):
+        return f"timed out. If the server is slow, raise --timeout, or {_ELSEWHERE}"
+    return f"{reason}. If you are offline, {_ELSEWHERE}"
+
+
+def _looks_whole(source: Remote, path: Path) -> bool:
+    """Whether the file is an archive with its end, or a series with every line complete."""
+    if not source.file.endswith(".csv"):
+        return zipfile.is_zipfile(path)
+    try:
+        return bool(_SERIES.fullmatch(path.read_bytes()))
+    except OSError:
+        return False
+
+
+def _check_content(source: Remote, path: Path, parse: Callable[[Path], object]) -> None:
+    """Keep error pages, login screens and whatever cannot be read out of the cache."""
+    with suppress(InputError):
+        if _looks_whole(source, path):
+            parse(path)
+            return
+    raise InputError(
+        f"{source.url} sent something other than the data: perhaps an error or login page, or "
+        "a file that is cut short. Open the address in a browser, save the file and give its path."
+    )

@@ -45,7 +45,8 @@ def find_encoding(stream: IO[bytes], name: str, wanted: Sequence[str], notes: li
         return "utf-16-be" if even > odd else "utf-16-le"
     if len(re.findall(rb"[\x01-\x08\x0e-\x19]", start)) > len(start) / 50:
         raise InputError(
-            f"{name} is not a text, Stata, Excel or Parquet file. Save the data as one of those."
+            f"{name} is not a text, Stata, SAS, SPSS, Excel or Parquet file. "
+            "Save the data as one of those."
         )
     sample = _invalid_block(stream)
     if sample is None:

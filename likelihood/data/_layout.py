@@ -11,8 +11,10 @@ from typing import Any, NamedTuple
 
 from ctmodels.errors import InputError
 from likelihood.data._cells import DASHES, Kind, filled_width, is_blank, is_value, kind_of, plain
+from likelihood.data._codes import MissingCodes
 from likelihood.data._names import key
 from likelihood.data._notes import counted, quoted
+from likelihood.data._summaries import categories_among
 from likelihood.data.options import WHITESPACE, ReadOptions, check_size
 
 _COLUMNS = 60
@@ -22,7 +24,8 @@ _UNIT = re.compile(
     re.IGNORECASE,
 )
 _AMOUNT = r"[-$€£<>~]?(?!(?:19|20)[0-9]{2}\b)[0-9]\S*"
-_SPOILT = re.compile(rf"#[A-Z/0]+[!?]|{_AMOUNT}(?: .*)?|\S* {_AMOUNT}(?: \S+)?")
+_NO_ANSWER = r"(?i:refus(?:ed|al)|dk|do(?:n'?t| not) know|no answer|unknown|missing)"
+_SPOILT = re.compile(rf"#[A-Z/0]+[!?]|{_AMOUNT}(?: .*)?|\S* {_AMOUNT}(?: \S+)?|{_NO_ANSWER}")
 # FRED-MD and FRED-QD keep codes in these rows, under the names.
 _CODE_ROWS = ("transform", "transform:", "factors")
 
@@ -53,6 +56,9 @@ class Layout:
     kinds: dict[int, Kind]
     headerless: bool
     notes: list[str]
+    # Labels in the data that read like a total's, and a row such as (1), (2) under the names.
+    categories: frozenset[str] = frozenset()
+    numbering: list[Any] | None = None
 
 
 def find_layout(head: list[Row], name: str, wanted: Sequence[str], options: ReadOptions) -> Layout:
@@ -60,7 +66,10 @@ def find_layout(head: list[Row], name: str, wanted: Sequence[str], options: Read
     rows = [row for row in head if not is_blank(row.cells)]
     if not rows:
         raise InputError(f"{name} is empty.")
+    if codes := MissingCodes(options.missing, options.decimal):
+        rows = [Row(row.number, [_uncoded(cell, codes) for cell in row.cells]) for row in rows]
     kinds = _value_columns(rows[len(rows) // 2 :] if len(rows) > 40 else rows)
+    numbering = None
     if options.header is None:
         at = _named_header(rows, kinds, wanted)
         at = _likely_header(rows, kinds) if at is None else at
@@ -73,7 +82,11 @@ def find_layout(head: list[Row], name: str, wanted: Sequence[str], options: Read
         cells, above, skip = [], rows[:first], rows[first].number - 1
     else:
         first = at + 1
-        while first < len(rows) and _describes_columns(rows[first], kinds):
+        while first < len(rows):
+            if numbering is None and _numbers_columns(rows[first], rows[first + 1 :]):
+                numbering = rows[first].cells
+            elif not _describes_columns(rows[first], kinds):
+                break
             first += 1
         cells, above = _header_cells(rows[at], options), rows[:at] + rows[at + 1 : first]
         skip = rows[first - 1].number
@@ -89,7 +102,14 @@ def find_layout(head: list[Row], name: str, wanted: Sequence[str], options: Read
             f"Skipped {counted(len(above), 'row')} of titles or units above the data, "
             f"from {above[0]} on; --header names the row of the column names."
         )
-    return Layout(names or ["1"], skip, kinds, at is None, notes)
+    labels = [next(c for c in row.cells if c != "") for row in rows[first:]]
+    categories = categories_among(labels)
+    return Layout(names or ["1"], skip, kinds, at is None, notes, categories, numbering)
+
+
+def _uncoded(cell: Any, codes: MissingCodes) -> Any:
+    """A word that stands for a missing value is no column's name."""
+    return "NA" if kind_of(cell) == "text" and codes.spell(plain(str(cell))) else cell
 
 
 def _value_columns(rows: list[Row]) -> dict[int, Kind]:
@@ -218,6 +238,20 @@ def _describes_columns(row: Row, kinds: dict[int, Kind]) -> bool:
         return False
     rule = len(row.cells) > 1 and all(t in DASHES or not t.strip("-=:") for t in texts)
     return rule or seen.count("text") > 1 or ("text" in seen and _is_units(row))
+
+
+def _numbers_columns(row: Row, below: list[Row]) -> bool:
+    """Whether the row counts the columns, as (1), (2), (3) does in a printed table."""
+    cells = [plain(_name(cell)) for cell in row.cells if kind_of(cell) != "empty"]
+    cells = cells[1:] if len(cells) > 2 and kind_of(cells[0].strip("()[]")) == "text" else cells
+    counting = [str(k) for k in range(1, len(cells) + 1)]
+    if cells == counting:
+        # Without brackets it takes three columns, and a table too long to be a toy.
+        return len(cells) > 2 and len(below) > 30
+    if [cell[1:-1] for cell in cells] != counting or any(c[0] not in "([" for c in cells):
+        return False
+    # A lone (1) is a debt of 1 if other amounts are in brackets.
+    return len(cells) > 1 or not any("(" in str(cell) for other in below for cell in other.cells)
 
 
 def _header_cells(row: Row, options: ReadOptions) -> list[str]:

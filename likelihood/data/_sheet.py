@@ -33,7 +33,7 @@ class Sheet:
     rows: int
     separator: str | None = None
     headerless: bool = False
-    value_labels: dict[int, dict[int, str]] = field(default_factory=dict)
+    value_labels: dict[int, dict[Any, str]] = field(default_factory=dict)
     # The categories of each ordered categorical column, from the lowest.
     orders: dict[int, list[Any]] = field(default_factory=dict)
 

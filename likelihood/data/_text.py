@@ -26,10 +26,14 @@ from likelihood.data._encoding import STRAY_BYTES, find_encoding
 from likelihood.data._layout import Layout, Row, find_layout
 from likelihood.data._separator import find_separator, split_lines
 from likelihood.data._sheet import PREVIEW_ROWS, Block, Sheet
+from likelihood.data._summaries import STEMS
 from likelihood.data.options import WHITESPACE, ReadOptions
 
 BLOCK_CHARACTERS = 2**18
 _QUOTED_LINES = 200
+_LOWER_CASE = bytes(range(256)).lower()
+_NO_LETTERS = bytes(k for k in range(256) if not bytes([k]).isalpha())
+_SUMMARY_WORD = re.compile(f"(?i)(?:{b'|'.join(STEMS).decode()})(?:s|e|t|me)?\\b")
 
 
 class TextFile:
@@ -44,7 +48,7 @@ class TextFile:
         notes: list[str],
     ) -> None:
         self.stream, self.name, self.notes = stream, name, notes
-        self.length = _count_lines(stream, name)
+        lines = _count_lines(stream, name)
         self.encoding = options.encoding or find_encoding(stream, name, wanted, notes)
         self.errors = "strict" if options.encoding else STRAY_BYTES
         with self._opened() as text:
@@ -60,6 +64,8 @@ class TextFile:
             self.head, name, wanted, replace(options, separator=self.separator)
         )
         self.skip = self._last_line(self.layout.skip)
+        self.length = lines - self.skip
+        limits.check_size(name, rows=self.length)
         self.header_line = "".join(head[self.skip - 1 : self.skip])
         notes += self.layout.notes
 
@@ -154,8 +160,8 @@ class TextFile:
             ) from None
 
     def _needs_care(self, piece: str) -> bool:
-        """Whether some line may be a header, empty or a comment, or has a space before a quote."""
-        if "\ufeff" in piece or _has_comment(piece):
+        """Whether some line may be no row of data, or has a space before a quote."""
+        if "\ufeff" in piece or _has_comment(piece) or _may_have_summary(piece):
             return True
         bare = self.separator * (len(self.layout.names) - 1)
         signs = [self.header_line] if self.header_line else []
@@ -197,10 +203,17 @@ def _has_comment(piece: str) -> bool:
     return marked and bool(re.search(r'(?m)^[ "]*(?:#[\s#]|//|```)', piece))
 
 
+def _may_have_summary(piece: str) -> bool:
+    letters = piece.encode(errors="ignore").translate(_LOWER_CASE, _NO_LETTERS)
+    return any(stem in letters for stem in STEMS) and bool(_SUMMARY_WORD.search(piece))
+
+
 def _count_lines(stream: IO[bytes], name: str) -> int:
+    """The number of lines. It stops early where the limit is passed under any header."""
     feeds = returns = 0
+    block = b""
     for block in blocks_of(stream):
-        feeds += block.count(b"\n")
+        feeds += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
         returns += 0 if feeds else block.count(b"\r")
         limits.check_size(name, rows=max(feeds, returns) - PREVIEW_ROWS)
-    return max(feeds, returns)
+    return max(feeds, returns) + (not block.rstrip(b"\0").endswith((b"\n", b"\r")))

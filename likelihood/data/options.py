@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import codecs
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -51,7 +51,8 @@ class ReadOptions:
     header : int, optional
         The row that holds the column names, counted from 1; 0 if there is none.
     missing : sequence of str or float
-        Further spellings or codes of a missing value, such as -9 or "refused".
+        Further spellings or codes of a missing value, such as -9 or "refused". Commas may part
+        several codes in one string. A code that matches no cell is reported in the notes.
     century : int, optional
         The century of the earliest two-digit year, such as 1900. Later years roll over.
     day_first : bool, optional
@@ -87,8 +88,9 @@ class ReadOptions:
         if self.century is not None and self.century not in range(1000, 3000, 100):
             raise InputError(f"century must be like 1900 or 2000, not {self.century!r}.")
         number("timeout", self.timeout, above=0, at_most=86_400)
-        codes = [self.missing] if isinstance(self.missing, str | int | float) else self.missing
-        object.__setattr__(self, "missing", tuple(codes or ()))
+        several = isinstance(self.missing, Iterable) and not isinstance(self.missing, str)
+        codes = self.missing if several else [] if self.missing is None else [self.missing]
+        object.__setattr__(self, "missing", tuple(codes))
 
     @classmethod
     def _from_keywords(cls, keywords: dict[str, Any]) -> ReadOptions:

@@ -130,20 +130,29 @@ def _from_long(
     for column in (id, period):
         reason = f"{quoted(table.name(column))} is missing"
         frame = drop_rows(frame, frame[column].isna(), reason, table.notes)
-    periods = _periods(table, frame[period], period)
+    periods = periods_of(table, frame[period], period, frame[id])
     variables = frame[list(roles)].assign(**{str(period): periods} if period in roles else {})
     return variables, frame[id].to_numpy(), periods
 
 
-def _periods(table: Table, cells: pd.Series, column: Column) -> IntArray:
-    if cells.dtype.kind == "i" and cells.abs().max() < 10_000:
-        return _unwrapped(table, cells.to_numpy(np.int64))
+def periods_of(
+    table: Table, cells: pd.Series, column: Column, people: pd.Series | None = None
+) -> IntArray:
+    """Whole numbers from a column of waves, years or dates, whose index holds the rows' numbers."""
+    if cells.dtype.kind == "i":
+        numbers = cells.to_numpy(np.int64)
+        _check_years(table, cells, column)
+        if _are_counts(np.unique(numbers)):
+            return _unwrapped(table, numbers)
     if cells.dtype.kind != "i" and cells.str.fullmatch("[0-9]{1,4}").mean() > 0.5:
         odd = (~cells.str.fullmatch("[0-9]{1,4}")).idxmax()
         if not re.fullmatch("[0-9]{4}.*[0-9]", cells[odd]):
             raise InputError(f"{table.place(odd, column)}: {quoted(cells[odd])} is not a period.")
     dates = dates_of(table, cells, column, repeats=True)
     span = months_apart(dates)
+    if span < 12 and dates.span < 3 and people is not None and _is_yearly(people, dates.months):
+        table.notes.append("Nobody has two dates in one year, so the periods are years.")
+        span = 12
     if span == 0:
         raise InputError(
             f"Column {quoted(table.name(column))} of {table.source} has several dates in one "
@@ -152,6 +161,32 @@ def _periods(table: Table, cells: pd.Series, column: Column) -> IntArray:
     if span < 12:
         table.notes.append(f"Periods are {'quarters' if span == 3 else 'months'} since year 0.")
     return dates.months // span
+
+
+def _are_counts(seen: IntArray) -> bool:
+    """Whether the numbers count periods, and do not spell dates as 19481 and 194801 do."""
+    if np.abs(seen).max() < 10_000 or seen[0] < 1000:
+        return True
+    return len(seen) > 100 and bool(np.mean(np.diff(seen) == 1) > 0.99)
+
+
+def _check_years(table: Table, cells: pd.Series, column: Column) -> None:
+    """Refuse a stray number among calendar years, such as 9999, -9 or 199."""
+    years = cells.between(1800, 2200)
+    if 0.8 < years.mean() < 1 and not cells[~years].between(1700, 2300).any():
+        row = (~years).idxmax()
+        raise InputError(
+            f"{table.place(row, column)}: {cells[row]} is no year, as the other periods are. "
+            f"Correct it, or leave such rows out with --missing={cells[row]}."
+        )
+
+
+def _is_yearly(people: pd.Series, months: IntArray) -> bool:
+    """Whether the dates are those of a yearly interview, which falls in different months."""
+    visits = pd.DataFrame({"person": pd.factorize(people)[0], "month": months})
+    gaps = visits.sort_values("month").groupby("person")["month"].diff().dropna()
+    once = not visits.assign(month=months // 12).duplicated().any()
+    return bool(once and len(gaps) and gaps.median() >= 9)
 
 
 def _unwrapped(table: Table, periods: IntArray) -> IntArray:

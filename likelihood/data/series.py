@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import os
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -121,7 +122,8 @@ def _date_columns(table: Table) -> list[Column]:
         return [column]
     if year and part:
         return [year, part]
-    if named or table.sheet.headerless:
+    years = all(re.fullmatch("[12][0-9]{3}", str(cell)) for cell in table.sheet.preview(0))
+    if named or years or table.sheet.headerless:
         return [named or 1]
     raise InputError(f"Say which column of {table.source} holds the dates: {listed(table.names)}.")
 

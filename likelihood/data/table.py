@@ -8,18 +8,21 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
+from ctmodels._typing import IntArray
 from ctmodels.errors import InputError
-from likelihood.data import _frames
+from likelihood.data import _frames, _packages
 from likelihood.data._bytes import digest, open_bytes, unpack
 from likelihood.data._cells import Kind, is_blank, is_missing, plain, usual_kind
+from likelihood.data._codes import MissingCodes
 from likelihood.data._columns import LabelColumn, NumberColumn, UnknownColumn, evident_mark
 from likelihood.data._names import Column, as_list, position
-from likelihood.data._notes import counted, listed, quoted, row_list
+from likelihood.data._notes import counted, in_full, listed, quoted, row_list
 from likelihood.data._sheet import Sheet
 from likelihood.data._text import TextFile
 from likelihood.data._workbook import open_workbook
@@ -41,8 +44,8 @@ def read_table(
     Parameters
     ----------
     source : path, file object, DataFrame, Series, dict or array
-        Delimited text, Stata, Excel or Parquet, packed or not. ``"-"`` is standard input;
-        ``"scf:2013"`` and ``"fred:GPDIC1"`` are downloaded.
+        Delimited text, Stata, SAS, SPSS, Excel or Parquet, packed or not. ``"-"`` is standard
+        input; ``"scf:2013"`` and ``"fred:GPDIC1"`` are downloaded.
     columns : names or positions from 1, optional
         The columns to keep; by default all. Case, spaces and underscores do not matter.
     text : names, optional
@@ -118,13 +121,12 @@ class Table:
 
     def kind(self, k: int) -> Kind:
         """What most of the first cells of column k are: "number", "date", "text" or "missing"."""
-        codes = {plain(str(code)).casefold() for code in self.options.missing}
-        cells = (c for c in self.sheet.preview(k) if not codes or str(c).casefold() not in codes)
-        return usual_kind(cells)
+        codes = MissingCodes(self.options.missing, self.options.decimal)
+        return usual_kind(c for c in self.sheet.preview(k) if not (codes and codes.spell(str(c))))
 
     def read(self, roles: Mapping[Column, Role]) -> pd.DataFrame:
         """Read these columns, and no others, in one pass."""
-        check_size(self.source, rows=self.sheet.rows - 1000, columns=len(roles))
+        check_size(self.source, rows=self.sheet.rows, columns=len(roles))
         places = {column: self.position(column) for column in roles}
         builders = {column: self._builder(places[column], role) for column, role in roles.items()}
         types: dict[int, type] = {}
@@ -135,11 +137,12 @@ class Table:
             cells = dict(zip(types, block, strict=True))
             for column, builder in builders.items():
                 builder.add(rows, cells[places[column]])
-            numbers.append(rows)
+            numbers.append(_compact(rows))
         if not sum(map(len, numbers)):
             raise InputError(f"{self.source} has no rows of data.")
-        index = pd.Index(np.concatenate(numbers), name="row")
+        index = _row_index(numbers)
         columns = {c: self._labelled(places[c], roles[c], b.finish()) for c, b in builders.items()}
+        self.notes += self._codes.notes(self.source)
         return pd.DataFrame(columns, index=index, copy=False)
 
     def annotated(self, frame: pd.DataFrame) -> pd.DataFrame:
@@ -149,9 +152,13 @@ class Table:
         frame.attrs = {"notes": notes, "source": self.source, "checksum": checksum}
         return frame
 
+    @cached_property
+    def _codes(self) -> MissingCodes:
+        return MissingCodes(self.options.missing, self.options.decimal)
+
     def _builder(self, k: int, role: Role) -> NumberColumn | LabelColumn | UnknownColumn:
         options = replace(self.options, separator=self.sheet.separator)
-        common = (self.source, self.names[k], options, self.notes)
+        common = (self.source, self.names[k], options, self.notes, self._codes)
         kind = self.kind(k) if role == "any" else role
         if kind not in ("number", "missing"):
             return LabelColumn(*common)
@@ -180,23 +187,38 @@ class Table:
         return np.int64 if whole and isinstance(builder, LabelColumn) else object
 
     def _labelled(self, k: int, role: Role, values: Any) -> Any:
-        """Stata's value labels: they name the codes, and may mark a code that is no amount."""
+        """Stata's and SPSS's value labels name the codes, and may mark one that is no amount."""
         labels = self.sheet.value_labels.get(k, {})
         if not labels:
             return values
         used = {
             code: labels[code] for code in pd.Series(values).dropna().unique() if code in labels
         }
-        declared = {plain(str(code)).casefold() for code in self.options.missing}
-        gone = [c for c, text in used.items() if text.casefold() in declared or is_missing(text)]
+        gone = [c for c, text in used.items() if self._codes.spell(plain(text)) or is_missing(text)]
         if gone:
             values = pd.Series(values).mask(pd.Series(values).isin(gone)).array
-        if role != "label" and (kept := [f"{c:g} = {used[c]}" for c in used if c not in gone]):
+        kept = [code for code in used if code not in gone and not isinstance(code, str)]
+        if role != "label" and kept:
+            meanings = (f"{in_full(code)} = {used[code]}" for code in kept)
             self.notes.append(
                 f"Column {quoted(self.names[k])} has labelled codes, read as numbers: "
-                f"{listed(kept, 5)}. Declare any that are missing values with --missing."
+                f"{listed(meanings, 5)}. Declare any that are missing values with --missing."
             )
         return values
+
+
+def _compact(rows: IntArray) -> IntArray | range:
+    """Consecutive numbers as a range, which takes no memory."""
+    consecutive = len(rows) and rows[-1] - rows[0] == len(rows) - 1
+    return range(rows[0], rows[-1] + 1) if consecutive else rows
+
+
+def _row_index(numbers: list[IntArray | range]) -> pd.Index:
+    filled = [rows for rows in numbers if len(rows)]
+    if filled[-1][-1] - filled[0][0] == sum(map(len, filled)) - 1:
+        return pd.RangeIndex(filled[0][0], filled[-1][-1] + 1, name="row")
+    parts = [np.arange(r.start, r.stop) if isinstance(r, range) else r for r in filled]
+    return pd.Index(np.concatenate(parts), name="row")
 
 
 @contextmanager
@@ -209,17 +231,32 @@ def open_table(
     notes: list[str] = []
     in_memory = isinstance(source, pd.DataFrame | pd.Series)
     if in_memory or not (isinstance(source, str | os.PathLike) or hasattr(source, "read")):
-        yield Table("the table", _frames.open_memory(source, "the table"), options, notes, None)
+        sheet = _frames.open_memory(source, "the table", notes)
+        yield Table("the table", sheet, options, notes, None)
         return
     with ExitStack() as stack:
-        name, packed = open_bytes(source, options, notes, stack)
-        kind, stream = unpack(packed, name, options, notes, stack)
-        if kind == "text":
-            sheet = TextFile(stream, name, names, options, notes).sheet()
-        elif kind == "stata":
-            sheet = _frames.open_stata(stream, name)
-        elif kind == "parquet":
-            sheet = _frames.open_parquet(stream, name)
-        else:
-            sheet = open_workbook(stream, kind, name, names, options, notes, stack)
-        yield Table(name, sheet, options, notes, digest(packed))
+        name, packed = open_bytes(source, options, notes, stack, _parse_download)
+        try:
+            kind, stream = unpack(packed, name, options, notes, stack)
+            if kind == "text":
+                sheet = TextFile(stream, name, names, options, notes).sheet()
+            elif kind == "stata":
+                sheet = _packages.open_stata(stream, name, notes)
+            elif kind == "parquet":
+                sheet = _packages.open_parquet(stream, name, notes)
+            elif kind in _packages.READSTAT:
+                sheet = _packages.open_readstat(stream, kind, name, options, notes, stack)
+            else:
+                sheet = open_workbook(stream, kind, name, names, options, notes, stack)
+            yield Table(name, sheet, options, notes, digest(packed))
+        except MemoryError:
+            raise InputError(
+                f"{name} does not fit in this computer's memory. "
+                "Save the rows that you need as a file of their own."
+            ) from None
+
+
+def _parse_download(path: Path) -> None:
+    """Read the last column to its end: a series' values, or any variable of a survey."""
+    with open_table(path, [], {}) as table:
+        table.read({len(table.names): "number" if table.sheet.separator else "label"})

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ctmodels._checks import number
 from ctmodels.errors import InputError
+from likelihood.data._cells import kind_of
 from likelihood.data._names import Column, first_present, key
-from likelihood.data._notes import listed, quoted
+from likelihood.data._notes import in_full, listed, quoted
 from likelihood.data._states import coded_states
+from likelihood.data._summaries import unlabelled_sums
 from likelihood.data.sample import WealthSample
 from likelihood.data.table import Role, Table, drop_rows, open_table
 
@@ -23,8 +25,15 @@ _ROLES: dict[str, Role] = {
     "state": "label",
     "income": "number",
 }
-_SCF = {"wealth": "networth", "weight": "wgt", "cluster": "yy1"}
-_USUAL_WEIGHTS = ("weight", "weights", "wgt", "wt", "pweight")
+# The wave of 1989 has xx1 and x1 for yy1 and y1. The last two number the imputations: ten times
+# the household's number, plus 1 to 5.
+_SCF = {"wealth": ["networth"], "weight": ["wgt"], "cluster": ["yy1", "xx1", "y1", "x1"]}
+_USUAL_WEALTH = ("wealth", "networth")
+_WEIGHT = r"[a-z]*(?:weights?|wgt|wght)[0-9]*|(?:p|hh?|fam|per)?wt|x42001|hw0010|peso(?:fit)?"
+_NOT_WEALTH = re.compile(
+    rf"{_WEIGHT}|(?:hh?|p|case|person|household|family|fam|resp)?(?:id|no|nr|number)"
+    r"|idcode|household|person|serial|year|wave|age"
+)
 _INDEX_NAMES = ("index", "indexlevel0", "unnamed:0", "rownames")
 
 
@@ -76,6 +85,8 @@ def read_wealth(
         frame = table.read({column: _ROLES[part] for part, column in columns.items()})
     frame = _usable_rows(table, frame, columns)
     parts = {part: frame[column] for part, column in columns.items()}
+    if cluster is None and "cluster" in parts and key(columns["cluster"]) in ("y1", "x1"):
+        parts["cluster"] = pd.to_numeric(parts["cluster"], "coerce") // 10
     states = labels = None
     if "state" in parts:
         states, labels = coded_states(table, parts["state"], columns["state"], state_order)
@@ -95,21 +106,25 @@ def read_wealth(
 
 
 def _chosen_columns(table: Table, given: dict[str, Column | None]) -> dict[str, Column]:
-    scf = {part: first_present([name], table.names) for part, name in _SCF.items()}
+    scf = {part: first_present(names, table.names) for part, names in _SCF.items()}
+    if key(scf["cluster"]) in ("y1", "x1") and not _has_imputations(table, str(scf["cluster"])):
+        scf["cluster"] = None
     if all(scf.values()) and (found := [part for part in scf if given[part] is None]):
         given = given | {part: scf[part] for part in found}
         uses = ", ".join(f"{part} from {scf[part]}" for part in found)
-        table.notes.append(
+        table.notes += [
             "Recognised a summary extract of the Survey of Consumer Finances, which has five "
-            f"imputations of each household: {uses}."
-        )
+            f"imputations of each household: {uses}.",
+            "The Federal Reserve reissues old waves in the dollars of its latest one, so amounts "
+            "need not be in those of the survey's year.",
+        ]
     columns = {part: column for part, column in given.items() if column not in (None, "")}
     taken = {table.position(column): part for part, column in columns.items() if column is not None}
     if "wealth" not in columns:
         columns = {"wealth": _evident_wealth(table, set(taken)), **columns}
     elif len(taken) < len(columns):
         raise InputError(f"One column is given twice among --{', --'.join(columns)}.")
-    unused = first_present(_USUAL_WEIGHTS, table.names)
+    unused = next((name for name in table.names if re.fullmatch(_WEIGHT, key(name))), None)
     if given["weight"] is None and unused not in (None, columns["wealth"]):
         table.notes.append(f"Column {quoted(unused)} is not used; --weight would weight by it.")
     return {part: column for part, column in columns.items() if column is not None}
@@ -117,17 +132,16 @@ def _chosen_columns(table: Table, given: dict[str, Column | None]) -> dict[str, 
 
 def _evident_wealth(table: Table, taken: set[int]) -> Column:
     every = table.every_column()
-    numeric = [
-        column
-        for k, column in every.items()
-        if k not in taken and table.kind(k) in ("number", "missing") and not _is_index(table, k)
-    ]
-    named = [column for column in numeric if key(column) in ("wealth", "networth")]
-    filled = [column for column in numeric if table.kind(table.position(column)) == "number"]
-    candidates = named or filled or numeric or (list(every.values()) if len(every) == 1 else [])
-    if len(candidates) == 1:
-        if len(every) > 1:
-            table.notes.append(f"Wealth is taken from column {quoted(candidates[0])}.")
+    free = {k: c for k, c in every.items() if k not in taken and not _is_index(table, k)}
+    candidates = [c for c in free.values() if key(c) in _USUAL_WEALTH]
+    if not candidates:
+        # A column of mostly "Refused" is a candidate as well, if it has any amounts.
+        filled = [c for k, c in free.items() if "number" in map(kind_of, table.sheet.preview(k))]
+        candidates = filled or [c for k, c in free.items() if table.kind(k) == "missing"]
+    if len(every) == 1:
+        return next(iter(every.values()))
+    if len(candidates) == 1 and not _NOT_WEALTH.fullmatch(key(candidates[0])):
+        table.notes.append(f"Wealth is taken from column {quoted(candidates[0])}.")
         return candidates[0]
     if table.sheet.headerless:
         raise InputError(
@@ -136,8 +150,14 @@ def _evident_wealth(table: Table, taken: set[int]) -> Column:
         )
     raise InputError(
         f"Say with --wealth which column of {table.source} holds wealth: "
-        f"{listed(candidates or table.names)}."
+        f"{listed(candidates if candidates[1:] else table.names)}."
     )
+
+
+def _has_imputations(table: Table, column: str) -> bool:
+    """Whether the column starts with the five numbers of one household's imputations."""
+    first = pd.to_numeric(pd.Series(table.sheet.preview(table.position(column))[:5]), "coerce")
+    return (first % 10).tolist() == [1, 2, 3, 4, 5]
 
 
 def _is_index(table: Table, k: int) -> bool:
@@ -154,23 +174,17 @@ def _usable_rows(table: Table, frame: pd.DataFrame, columns: dict[str, Column]) 
 
     for part, column in columns.items():
         frame = drop(frame[column].isna(), part, "is missing")
-    if _ends_with_total(frame[columns["wealth"]].to_numpy()):
-        frame = drop(frame.index == frame.index[-1], "wealth", "is the total of the rows above")
+    sums = unlabelled_sums(frame[columns["wealth"]].to_numpy())
+    frame = drop(sums, "wealth", f"is the total of the rows {'below' if sums[0] else 'above'}")
     if "weight" in columns:
         weights = frame[columns["weight"]]
         if weights.min() < 0:
             row = weights.lt(0).idxmax()
             raise InputError(
-                f"{table.place(row, columns['weight'])}: the weight {weights[row]:g} is negative. "
-                "Correct it, or if it is a code for no answer, declare it with --missing."
+                f"{table.place(row, columns['weight'])}: the weight {in_full(weights[row])} is "
+                "negative. Correct it, or if it is a code for no answer, declare it with --missing."
             )
         frame = drop(weights == 0, "weight", "is zero")
     if "income" in columns:
         frame = drop(frame[columns["income"]] <= 0, "income", "is not positive")
     return frame
-
-
-def _ends_with_total(wealth: np.ndarray) -> bool:
-    """Whether the last row is a spreadsheet's unlabelled sum."""
-    enough = np.count_nonzero(wealth) > 10 and wealth[-1] != 0
-    return bool(enough and np.isclose(wealth[-1], wealth[:-1].sum(), rtol=1e-8, atol=0))

@@ -1,6 +1,9 @@
 """Downloads, from a server on the loopback interface. The producers' hosts are never called."""
 
 import io
+import shutil
+import ssl
+import subprocess
 import threading
 import zipfile
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -18,11 +21,12 @@ class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         server = self.server
         server.requests.append(self.path)
-        if server.stall:
+        if server.stall or not self.headers["User-Agent"].startswith("Python-urllib"):
             server.done.wait(5)
             return
         self.send_response(server.status)
-        self.send_header("Content-Length", str(len(server.body) + server.withheld))
+        if server.withheld is not None:
+            self.send_header("Content-Length", str(len(server.body) + server.withheld))
         self.end_headers()
         self.wfile.write(server.body)
 
@@ -73,6 +77,11 @@ def test_a_wave_of_the_scf(server):
         ({"status": 503}, "503. Try again later"),
         ({"body": b"<html>Please log in</html>"}, "something other than the data"),
         ({"withheld": 100}, "broke off"),
+        ({"withheld": None, "body": SERIES + b"1990-07-01,2"}, "broke off"),
+        ({"body": SERIES + b"1990-07"}, "cut short"),
+        ({"body": SERIES + b"<html>Gateway time-out</html>\n"}, "something other than the data"),
+        ({"body": SERIES + b"1990-07-01,error\n"}, "something other than the data"),
+        ({"body": b"observation_date,GPDIC1\n"}, "something other than the data"),
         ({"withheld": _download.MAX_DOWNLOAD}, "larger than"),
         ({"stall": True}, "timed out.*--timeout"),
     ],
@@ -82,6 +91,45 @@ def test_a_failed_download_is_explained_and_not_cached(server, tmp_path, fault, 
     with pytest.raises(ModelError, match=message):
         read_series("fred:GPDIC1", timeout=0.2 if "stall" in fault else 30)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("change", [{"withheld": None}, {"body": SERIES.rstrip()}])
+def test_a_stated_length_or_a_final_line_end_shows_that_a_series_is_whole(server, change):
+    vars(server).update(change)
+    for _ in range(2):
+        assert read_series("fred:GPDIC1")["GPDIC1"].tolist() == [227.242, 209.836]
+    assert len(server.requests) == 1
+
+
+def test_an_archive_whose_table_is_damaged_is_not_cached(server, tmp_path):
+    pd.DataFrame({"networth": range(500)}).to_stata(stata := io.BytesIO())
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+        archive.writestr("rscfp2013.dta", stata.getvalue()[:-999])
+    server.body = packed.getvalue()
+    with pytest.raises(ModelError, match="cut short"):
+        read_wealth("scf:2013")
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_cached_copy_that_was_cut_short_is_fetched_again(tmp_path):
+    (tmp_path / "fred-GPDIC1.csv").write_bytes(SERIES[:-7])
+    assert read_series("fred:GPDIC1")["GPDIC1"].tolist() == [227.242, 209.836]
+
+
+@pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl to make a certificate")
+def test_a_certificate_failure_is_not_blamed_on_the_time_out(tmp_path, monkeypatch):
+    key, certificate = tmp_path / "key.pem", tmp_path / "certificate.pem"
+    command = "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=localhost".split()  # noqa: SIM905
+    subprocess.run([*command, "-keyout", key, "-out", certificate], check=True, capture_output=True)
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(certificate, key)
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as secure:
+        secure.socket = context.wrap_socket(secure.socket, server_side=True)
+        monkeypatch.setenv("CTMODELS_FRED_URL", f"https://127.0.0.1:{secure.server_port}")
+        threading.Thread(target=secure.handle_request, daemon=True).start()
+        with pytest.raises(ModelError, match="certificate is not trusted.*SSL_CERT_FILE") as error:
+            read_series("fred:GPDIC1")
+    assert "--timeout" not in str(error.value)
 
 
 def test_offline_only_the_cache_serves(server):

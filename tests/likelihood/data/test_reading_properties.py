@@ -96,15 +96,21 @@ def test_arbitrary_text(pieces):
     read_in_every_way("".join(pieces).encode())
 
 
-@pytest.mark.parametrize("method", ["to_stata", "to_parquet", "to_excel"])
-@given(where=st.floats(0, 1, exclude_max=True), byte=st.integers(0, 255))
-@settings(max_examples=20)
-def test_a_damaged_binary_file(method, where, byte):
+@pytest.mark.parametrize(
+    ("method", "library"),
+    [("to_stata", "pandas"), ("to_parquet", "pyarrow"), ("to_excel", "openpyxl")]
+    + [("write_sav", "pyreadstat"), ("write_xport", "pyreadstat")],
+)
+def test_a_damaged_binary_file(tmp_path, method, library):
+    module = pytest.importorskip(library)
     frame = pd.DataFrame({"id": [1, 2], "year": 1999, "wealth": [1.5, 2]})
-    with contextlib.suppress(ImportError):
-        getattr(frame, method)(file := io.BytesIO())
-        content = bytearray(file.getvalue())
-        content[int(where * len(content))] = byte
+    path = tmp_path / "a.xlsx"
+    getattr(module if library == "pyreadstat" else pd.DataFrame, method)(frame, str(path))
+    assert read_wealth(path).wealth.tolist() == [1.5, 2]
+    rng = np.random.default_rng(0)
+    for _ in range(20):
+        content = bytearray(path.read_bytes())
+        content[rng.integers(len(content))] = rng.integers(256)
         read_in_every_way(bytes(content))
 
 
