@@ -1,9 +1,6 @@
 """Krusell and Smith's algorithm: believe a law of motion, save, simulate, regress, repeat."""
 
-from __future__ import annotations
-
 import warnings
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,16 +16,14 @@ from ctmodels.discrete.krusell_smith._stationary import Stationary, regrid, stat
 from ctmodels.discrete.krusell_smith.solution import Internals, KrusellSmithSolution
 from ctmodels.errors import ConvergenceError, InputError, ModelWarning
 
-if TYPE_CHECKING:
-    from ctmodels.discrete.krusell_smith.economy import KrusellSmith
-
 _WIDENINGS = 4
 _PROBE = 0.25  # where forecasts are compared, in half-widths of the capital nodes
 _MAX_CELLS = 20_000_000
 
 
 def solve(
-    economy: KrusellSmith,
+    given: Environment,
+    average: Environment,
     *,
     grid: ArrayLike | int,
     capital_nodes: int,
@@ -38,15 +33,12 @@ def solve(
     tol: float,
     max_iter: int,
     start: KrusellSmithSolution | None,
-) -> KrusellSmithSolution:
-    """See `KrusellSmith.solve`."""
-    given = economy._environment()
+) -> Internals:
+    """See `KrusellSmith.solve`; ``average`` is the same economy without aggregate risk."""
     near = _checked_start(start, given)
     _check_size(given, grid, capital_nodes)
     states = _checked_states(given, periods, burn_in, seed)
-    stationary = stationary_economy(
-        economy._average_environment(), grid, near and near.stationary, min(3e3 * tol, 1e-2)
-    )
+    stationary = stationary_economy(average, grid, near and near.stationary, min(3e3 * tol, 1e-2))
     width = _half_width(given)
     for _ in range(_WIDENINGS):
         nodes = np.log(stationary.capital) - width * np.cos(np.linspace(0, np.pi, capital_nodes))
@@ -55,7 +47,7 @@ def solve(
         reached = np.abs(np.log(near.path.capital[burn_in:] / stationary.capital)).max()
         if reached <= width:
             _warn_of_truncation(near)
-            return KrusellSmithSolution(economy, near)
+            return near
         width = 1.3 * max(width, reached)
     raise ConvergenceError(
         f"Capital strays {reached:.0%} from its steady state, and further with each wider grid. "

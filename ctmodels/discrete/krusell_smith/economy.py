@@ -1,26 +1,23 @@
 """The parameters of a Krusell-Smith economy."""
 
-from __future__ import annotations
-
 import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ctmodels import _checks
 from ctmodels._typing import FloatArray, Seed
-from ctmodels.discrete.krusell_smith import _employment
-from ctmodels.discrete.krusell_smith._environment import Environment, environment
+from ctmodels.discrete.krusell_smith import _employment, _solver
+from ctmodels.discrete.krusell_smith._environment import Environment
 from ctmodels.discrete.krusell_smith._presets import PRESETS
+from ctmodels.discrete.krusell_smith.preferences import type_arrays
+from ctmodels.discrete.krusell_smith.solution import KrusellSmithSolution
 from ctmodels.errors import InputError, suggest
 from ctmodels.income.chain import MarkovChain
 from ctmodels.parameters import Parametrised
-
-if TYPE_CHECKING:
-    from ctmodels.discrete.krusell_smith.solution import KrusellSmithSolution
 
 _LIMITS_BY_STATE: dict[str, dict[str, float]] = {
     "productivity": {"above": 0},
@@ -179,7 +176,7 @@ class KrusellSmith(Parametrised):
         tol: float = 1e-7,
         max_iter: int = 100,
         start: KrusellSmithSolution | None = None,
-    ) -> KrusellSmithSolution:
+    ) -> KrusellSmithSolution[Self]:
         """Find the law of motion that, when households believe it, fits the path that they make.
 
         Parameters
@@ -206,12 +203,11 @@ class KrusellSmith(Parametrised):
         ConvergenceError
             If the law of motion cycles or does not settle; the message says which.
         """
-        from ctmodels.discrete.krusell_smith._solver import solve
-
         periods = _checks.count("periods", periods, at_least=50, at_most=10**7)
         burn_in = periods // 5 if burn_in is None else burn_in
-        return solve(
-            self,
+        found = _solver.solve(
+            self._environment(),
+            self._average_environment(),
             grid=grid,
             capital_nodes=_checks.count("capital_nodes", capital_nodes, at_least=3, at_most=15),
             periods=periods,
@@ -221,6 +217,7 @@ class KrusellSmith(Parametrised):
             max_iter=_checks.count("max_iter", max_iter),
             start=start,
         )
+        return KrusellSmithSolution(self, found)
 
     def _by_state(self, name: str) -> FloatArray:
         return np.array([getattr(self, f"{name}_{state}") for state in _employment.STATES])
@@ -234,7 +231,7 @@ class KrusellSmith(Parametrised):
 
     def _environment(self) -> Environment:
         productivity, rates = self._by_state("productivity"), self._by_state("unemployment")
-        return environment(self, self._aggregate(), self._employment(), productivity, rates)
+        return self._arrays(self._aggregate(), self._employment(), productivity, rates)
 
     def _average_environment(self) -> Environment:
         """The economy without aggregate risk that has the same long-run flows."""
@@ -244,4 +241,34 @@ class KrusellSmith(Parametrised):
         flows = np.einsum("ze,zy,zyef->ef", holding, self._aggregate(), self._employment())
         employment = flows / flows.sum(axis=1, keepdims=True)
         means = [weights[None] @ x for x in (self._by_state("productivity"), rates)]
-        return environment(self, np.ones((1, 1)), employment[None, None], *means)
+        return self._arrays(np.ones((1, 1)), employment[None, None], *means)
+
+    def _arrays(
+        self,
+        aggregate: FloatArray,
+        employment: FloatArray,
+        productivity: FloatArray,
+        unemployment: FloatArray,
+    ) -> Environment:
+        """Combine preferences and policy with any number of aggregate states."""
+        beta, beta_moves, beta_law = type_arrays(self.beta)
+        gamma, gamma_moves, gamma_law = type_arrays(self.gamma)
+        types = len(beta) * len(gamma)
+        tax = self.replacement_rate * unemployment / (1 - unemployment)
+        pay = np.stack([np.full_like(tax, self.replacement_rate), 1 - tax], axis=1)
+        status = np.stack([unemployment, 1 - unemployment], axis=1)
+        return Environment(
+            aggregate=aggregate,
+            moves=np.kron(np.kron(beta_moves, gamma_moves), employment),
+            shares=np.kron(np.kron(beta_law, gamma_law), status),
+            beta=np.repeat(beta, 2 * len(gamma)),
+            gamma=np.tile(np.repeat(gamma, 2), len(beta)),
+            pay=np.tile(self.hours * pay, types),
+            home=np.tile([self.home_production, 0.0], types),
+            productivity=productivity,
+            labor=self.hours * (1 - unemployment),
+            alpha=self.alpha,
+            delta=self.delta,
+            borrowing_limit=self.borrowing_limit,
+            asset_limit=self.asset_limit or np.inf,
+        )

@@ -69,6 +69,13 @@ def ladder(values: ArrayLike, shares: ArrayLike, switch: float) -> MarkovChain:
     return MarkovChain(states=np.asarray(values), transition=_ladders(law, np.array(switch)))
 
 
+def type_arrays(preference: float | MarkovChain) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """The values, transition matrix and shares of the types; a number is one type."""
+    if isinstance(preference, MarkovChain):
+        return preference.values, preference.transition, preference.stationary
+    return np.array([preference]), np.ones((1, 1)), np.ones(1)
+
+
 def switch_estimates(chain: MarkovChain, *, people: int, n: int, seed: Seed) -> FloatArray:
     """Draw from the sampling law of the estimate of ``switch``, given ``people`` families.
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from ctmodels.income.chain import MarkovChain
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ctmodels.discrete.krusell_smith.economy import KrusellSmith
+_Economy = TypeVar("_Economy")  # KrusellSmith, or a subclass
 
 _TEST_PERIODS = 10_000
 _TEST_SEED = 2010
@@ -40,7 +40,7 @@ class Internals(NamedTuple):
     gaps: list[float]
 
 
-class KrusellSmithSolution(Simulation):
+class KrusellSmithSolution(Simulation, Generic[_Economy]):
     """An equilibrium, with the simulation that its law of motion was fitted to.
 
     Attributes
@@ -56,7 +56,7 @@ class KrusellSmithSolution(Simulation):
 
     converged = True
 
-    def __init__(self, economy: KrusellSmith, internals: Internals) -> None:
+    def __init__(self, economy: _Economy, internals: Internals) -> None:
         super().__init__(internals.problem, internals.law, internals.consumption, internals.path)
         self.economy, self._internals = economy, internals
         self.grid, self.iterations = internals.problem.grid, len(internals.gaps)
