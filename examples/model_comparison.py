@@ -1,8 +1,9 @@
 """Which Krusell-Smith economy best predicts the cycle of US consumption? After Cozzi (2014).
 
-Four economies are solved at 2,000 draws from their priors, and set against a Bayesian VAR of
-1948-2007. Each table shows our figure, then the printed one in brackets. The full run takes under
-an hour on one core, and resumes where it stopped.
+Four economies are solved at 800 draws from their priors, and set against a Bayesian VAR of
+1948-2007. This is done twice: for the consistent economy, and for the paper's own, whose employment
+chain is fixed. Each table shows our figure, then the printed one in brackets. The full run takes a
+quarter of an hour on one core, and resumes where it stopped.
 """
 
 import pandas as pd
@@ -13,10 +14,12 @@ from ctmodels.discrete import KrusellSmith
 from ctmodels.discrete.krusell_smith.cycles import cycle_moments
 from likelihood import plots
 from likelihood.comparison import Comparison, compare_models, macro_cycles, var_posterior
-from likelihood.comparison.krusell_smith import NODES, krusell_smith_study
+from likelihood.comparison.krusell_smith import krusell_smith_study
 from likelihood.data import read_series
 
 COMPARED = ["corr_C_Y", "autocorr_C"]
+DRAWS = 800  # the paper has 2,000; the Monte Carlo errors are printed
+ECONOMIES = {"consistent": False, "fixed_chain": True}
 
 
 def cycles_of_data(example: Example) -> dict[str, pd.DataFrame]:
@@ -36,40 +39,29 @@ def beside(ours: pd.DataFrame, theirs: pd.DataFrame) -> pd.DataFrame:
     return (ours.map("{:.3f}".format) + theirs.astype(str)).where(ours.notna(), "")
 
 
-def show_study(example: Example, study: Comparison, others: dict[str, Comparison]) -> None:
-    """Tables 4 to 8; the first two also for other versions of the study."""
+def show_study(example: Example, economy: str, study: Comparison, levels: Comparison) -> None:
+    """Tables 4 to 8 for one economy; ``levels`` is the same study of data filtered in levels."""
+
+    def show(name: str, title: str, table: pd.DataFrame, digits: int = 3) -> None:
+        example.table(f"{economy}_{name}", f"{title} ({economy} economy)", table, digits)
+
     table = study.marginal_likelihoods.join(study.sensitivity([0.5, 2]))
-    logs = {label: other.marginal_likelihoods["log_ml"] for label, other in others.items()}
-    table = table.assign(**logs, printed=printed.LOG_ML)
-    example.table("table4", "Table 4: log marginal likelihoods", table, 3)
-    factors = {label: other.bayes_factors["factor"] for label, other in others.items()}
-    table = study.bayes_factors.assign(**factors, printed=printed.BAYES_FACTORS)
-    example.table("table5", "Table 5: Bayes factors", table, 3)
+    table = table.assign(levels=levels.marginal_likelihoods["log_ml"], printed=printed.LOG_ML)
+    show("table4", "Table 4: log marginal likelihoods", table)
+    others = {"levels": levels.bayes_factors["factor"], "printed": printed.BAYES_FACTORS}
+    show("table5", "Table 5: Bayes factors", study.bayes_factors.assign(**others))
     for number, moment in enumerate(COMPARED, start=6):
         table = beside(study.regressions(moment), printed.REGRESSIONS[moment])
-        example.table(f"table{number}", f"Table {number}: regressions of {moment}", table)
+        show(f"table{number}", f"Table {number}: regressions of {moment}", table)
     table = beside(study.describe(printed.MOMENTS), printed.PREDICTIONS)
-    example.table("table8", "Table 8: the predictive distributions", table)
-    table = study.describe(["r2", "forecast_max", "iterations"])[["min", "median", "max"]]
-    example.table("accuracy", "Accuracy over the draws", table, 6)
-
-
-def show_fixed_chain(example: Example, fixed: Comparison) -> None:
-    """The parts of Tables 6 to 8 that the consistent economy does not reproduce."""
-    table = beside(fixed.describe(), printed.PREDICTIONS)
-    example.table("fixed_chain_table8", "Table 8 with a fixed employment chain", table)
-    rows = ["alpha", "unemployment_bad", "unemployment_good", "r2"]
-    tables = [
-        beside(fixed.regressions(name), printed.REGRESSIONS[name])
-        .loc[rows]
-        .add_prefix(f"{name} ", 0)
-        for name in COMPARED
-    ]
-    example.table("fixed_chain_table6_7", "Tables 6 and 7 with a fixed chain", pd.concat(tables))
+    show("table8", "Table 8: the predictive distributions", table)
+    table = study.describe(["gini", "r2", "forecast_max", "iterations"])[["min", "median", "max"]]
+    show("accuracy", "The Gini and the accuracy over the draws", table, 6)
+    print("", *study.warnings, sep="\n")
 
 
 def main() -> None:
-    """Run the study, then the experiments on its differences from the paper."""
+    """Run the study for both economies, then vary what the paper does not print."""
     example = Example("model_comparison", __doc__)
     quick, models = example.quick, printed.MODELS
     periods = 300 if quick else 5000
@@ -83,35 +75,28 @@ def main() -> None:
     )
     print(f"\n{posterior}")
 
-    shared = {"periods": periods, "n_jobs": example.jobs}
-    predictives = krusell_smith_study(
-        models, n=16 if quick else 2000, grid=40 if quick else None, seed=0, folder=example.out,
-        progress=not quick, **shared,
-    )  # fmt: skip
-    inconsistent = {
-        name: evidence.fixed_chain_predictive(
-            name, n=2 if quick else 250, grid=40 if quick else 80, seed=seed,
-            checkpoint=example.out / "checkpoint" / f"{name}_fixed_chain", **shared,
+    for economy, fixed_chain in ECONOMIES.items():
+        predictives = krusell_smith_study(
+            models, n=8 if quick else DRAWS, grid=40 if quick else None, periods=periods, tol=2e-5,
+            fixed_chain=fixed_chain, seed=0, folder=example.out / economy, progress=not quick,
+            n_jobs=example.jobs,
+        )  # fmt: skip
+        study, levels = (
+            compare_models(predictives, x, moments=COMPARED) for x in (posterior, in_levels)
         )
-        for seed, name in enumerate(models)
-    }  # fmt: skip
-    study, fixed = (
-        compare_models(x, posterior, moments=COMPARED) for x in (predictives, inconsistent)
+        show_study(example, economy, study, levels)
+        example.figure(f"{economy}_figure1", plots.plot_predictions(study))
+        if not quick:
+            example.figure(f"{economy}_figure2", plots.plot_joint_densities(study))
+            example.figure(f"{economy}_figures3_4", plots.plot_marginal_densities(study))
+
+    checks = pd.concat(
+        {name: evidence.robustness(name, quick) for name in (models[1:2] if quick else models)}
     )
-    levels = compare_models(predictives, in_levels, moments=COMPARED)
-    show_study(example, study, {"data in levels": levels, "fixed chain": fixed})
-    show_fixed_chain(example, fixed)
-    print("", *study.warnings, *(f"Fixed chain, {line}" for line in fixed.warnings), sep="\n")
-
-    checks = [
-        evidence.robustness(name, periods=periods, grid=40 if quick else NODES[name])
-        for name in (models[:1] if quick else models)
-    ]
-    example.table("robustness", "At the prior means", pd.concat(checks), 3)
-
-    example.figure("figure1", plots.plot_predictions(study))
-    example.figure("figure2", plots.plot_joint_densities(study))
-    example.figure("figures3_4", plots.plot_marginal_densities(study))
+    ginis = checks["gini"].unstack(0, sort=False)
+    ginis.loc["printed"] = printed.GINI
+    example.table("gini", "The Gini of wealth at the prior means", ginis, 3)
+    example.table("robustness", "The two moments at the prior means", checks[COMPARED], 3)
     example.figure("figure5", plots.plot_switch_identification(KrusellSmith.preset("M3").gamma))
 
 

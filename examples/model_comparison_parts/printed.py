@@ -1,4 +1,4 @@
-"""The figures printed in Cozzi (2014), Tables 4 to 8 and section 5.3."""
+"""The figures printed in Cozzi (2014), Tables 4 to 8 and sections 3 and 5.3."""
 
 import numpy as np
 import pandas as pd
@@ -7,6 +7,7 @@ MODELS = ["M1", "M2", "M3", "M4"]
 _ = np.nan
 
 SAMPLE = pd.Series({"corr_I_Y": 0.975, "autocorr_I": 0.821, "corr_C_I": 0.652})
+GINI = pd.Series({"M2": 0.80, "M3": 0.42, "M4": 0.81})  # at the prior means, in section 3
 LOG_ML = pd.Series([-2.661, -3.702, -3.709, -11.287], index=MODELS)
 BAYES_FACTORS = pd.Series(
     [2.833, 2.851, 5572.561, 1.006, 1966.930, 1954.286],

@@ -80,10 +80,11 @@ class KrusellSmithMoments:
     smoothing: float = 1600.0
     capital_nodes: int = 4
     tol: float = 2e-6
+    fixed_chain: bool = False
 
     def __call__(self, parameters: dict[str, float]) -> dict[str, float]:
         """Solve the economy at these parameters."""
-        economy = KrusellSmith.preset(self.name, **parameters)
+        economy = KrusellSmith.preset(self.name, fixed_chain=self.fixed_chain, **parameters)
         try:
             solution = self._solve(economy, _reference(self))
         except ConvergenceError:
@@ -112,7 +113,7 @@ class KrusellSmithMoments:
 
 @functools.lru_cache(maxsize=8)
 def _reference(model: KrusellSmithMoments) -> KrusellSmithSolution:
-    return model._solve(KrusellSmith.preset(model.name), None)
+    return model._solve(KrusellSmith.preset(model.name, fixed_chain=model.fixed_chain), None)
 
 
 def krusell_smith_predictive(
@@ -122,6 +123,8 @@ def krusell_smith_predictive(
     grid: int | None = None,
     periods: int = 5000,
     smoothing: float = 1600.0,
+    tol: float = 2e-6,
+    fixed_chain: bool = False,
     seed: Seed = None,
     **options: Any,
 ) -> Predictive:
@@ -139,6 +142,10 @@ def krusell_smith_predictive(
         Asset nodes (by default 300, 150, 150 and 100 for the four models) and simulated quarters.
     smoothing : float
         Of the HP filter.
+    tol : float
+        As in `KrusellSmith.solve`. 2e-5 halves the time, and moves a correlation by about 0.001.
+    fixed_chain : bool
+        Solve the paper's own, inconsistent economy: see `KrusellSmith`.
     seed : int, optional
     **options
         ``n_jobs``, ``scheduler``, ``checkpoint`` and ``progress``, as in `prior_predictive`.
@@ -149,9 +156,12 @@ def krusell_smith_predictive(
         grid=NODES[name] if grid is None else grid,
         periods=periods,
         smoothing=_checks.number("smoothing", smoothing, above=0),
+        tol=tol,
+        fixed_chain=fixed_chain,
     )
     _reference(model)  # a bad setting is reported here, once, and not as n failed draws
-    return prior_predictive(model, priors, n=n, seed=seed, settings={"model": model}, **options)
+    settings = {"model": model, "preset": KrusellSmith.preset(name).parameters}
+    return prior_predictive(model, priors, n=n, seed=seed, settings=settings, **options)
 
 
 def krusell_smith_study(

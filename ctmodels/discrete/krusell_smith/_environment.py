@@ -22,7 +22,8 @@ class Environment(NamedTuple):
     pay: FloatArray  # (z, s): earnings after tax, or benefits, over the hourly wage
     home: FloatArray  # (s,): home production
     productivity: FloatArray  # (z,)
-    labor: FloatArray  # (z,)
+    labor: FloatArray  # (z,): the hours behind prices
+    worked: FloatArray  # (z,): the hours of those with jobs; `labor`, unless the chain is fixed
     alpha: float
     delta: float
     borrowing_limit: float
@@ -46,7 +47,12 @@ class Environment(NamedTuple):
         return self.firm(slice(None)).capital(1 / self.beta.max() - 1, self.labor)
 
     @property
+    def is_consistent(self) -> bool:
+        """Whether firms pay for the hours that are worked, so that incomes add up to output."""
+        return bool((self.labor == self.worked).all())
+
+    @property
     def is_riskless(self) -> bool:
         """Whether the aggregate states are alike in all but name."""
-        same = (self.productivity == self.productivity[0]).all()
+        same = (self.productivity == self.productivity[0]).all() and np.ptp(self.labor) == 0
         return bool(same and np.allclose(self.moves, self.moves[0, 0], rtol=0, atol=1e-14))

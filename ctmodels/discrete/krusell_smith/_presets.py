@@ -12,7 +12,7 @@ _COZZI = {
     "delta": 0.0225,
     "borrowing_limit": -0.5,
     "hours": 0.319,
-    "replacement_rate": 0.15,
+    "replacement_rate": 0.4,  # not printed: inferred in docs/replication/model_comparison.md
     "asset_limit": 500.0,
 }
 

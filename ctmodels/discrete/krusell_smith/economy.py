@@ -19,6 +19,7 @@ from ctmodels.errors import InputError, suggest
 from ctmodels.income.chain import MarkovChain
 from ctmodels.parameters import Parametrised
 
+_FIXED_CHAIN_RATES = np.array([0.10, 0.04])  # Krusell and Smith's, in bad and good times
 _LIMITS_BY_STATE: dict[str, dict[str, float]] = {
     "productivity": {"above": 0},
     "unemployment": {"above": 0, "below": 1},
@@ -78,6 +79,11 @@ class KrusellSmith(Parametrised):
     stay_ratio_bad, stay_ratio_good : float
         The chance of staying unemployed in the period when that state begins, over the chance
         while it lasts.
+    fixed_chain : bool
+        The variant behind Cozzi's (2014) tables, which is not an equilibrium. Households find and
+        lose jobs as if unemployment were 10% and 4%, while prices and the tax use
+        `unemployment_bad` and `unemployment_good`. Output comes from those who have jobs, and
+        aggregate consumption is output less investment, which is not what households consume.
 
     Examples
     --------
@@ -105,6 +111,7 @@ class KrusellSmith(Parametrised):
     spell_good: float = 1.5
     stay_ratio_bad: float = 1.25
     stay_ratio_good: float = 0.75
+    fixed_chain: bool = False
 
     BOUNDS: ClassVar[Mapping[str, tuple[float, float]]] = {
         name: (
@@ -124,6 +131,8 @@ class KrusellSmith(Parametrised):
                 self._set(name, _checks.number(name, value, **limits))
         if self.asset_limit is not None:
             self._set("asset_limit", _checks.number("asset_limit", self.asset_limit, above=0))
+        if self.fixed_chain not in (True, False):
+            raise InputError(f"fixed_chain must be True or False; got {self.fixed_chain!r}.")
         rate = self._by_state("unemployment").max()
         if (tax := self.replacement_rate * rate / (1 - rate)) >= 1:
             raise InputError(
@@ -140,14 +149,14 @@ class KrusellSmith(Parametrised):
         name : str
             ``"den_haan"`` (the defaults); ``"krusell_smith"`` and ``"stochastic_beta"``, the two
             economies of Krusell and Smith (1998); or ``"M1"`` to ``"M4"``, those of Cozzi (2014)
-            at the means of his priors.
+            at the means of his priors, with an inferred replacement rate of 0.4.
         **changes
             Fields of the economy, or the preset's own type parameters: ``beta_low``,
             ``beta_middle``, ``beta_high``, ``share_low``, ``gamma_low``, ``gamma_middle``,
             ``gamma_high`` and ``switch``.
         """
         fields, makers = PRESETS[_checks.choice("preset", name, PRESETS)]
-        known = [*_LIMITS, "asset_limit"]
+        known = [*_LIMITS, "asset_limit", "fixed_chain"]
         for make in makers:
             own = list(inspect.signature(make).parameters)
             fields = fields | make(**{key: changes.pop(key) for key in own if key in changes})
@@ -225,22 +234,27 @@ class KrusellSmith(Parametrised):
     def _aggregate(self) -> FloatArray:
         return _employment.aggregate_transition(self._by_state("duration"))
 
+    def _jobless(self) -> FloatArray:
+        """The share of households without a job in each aggregate state."""
+        return _FIXED_CHAIN_RATES if self.fixed_chain else self._by_state("unemployment")
+
     def _employment(self) -> FloatArray:
-        inputs = map(self._by_state, ("unemployment", "spell", "stay_ratio"))
-        return _employment.employment_transitions(*inputs)
+        spells, ratios = self._by_state("spell"), self._by_state("stay_ratio")
+        return _employment.employment_transitions(self._jobless(), spells, ratios)
 
     def _environment(self) -> Environment:
-        productivity, rates = self._by_state("productivity"), self._by_state("unemployment")
-        return self._arrays(self._aggregate(), self._employment(), productivity, rates)
+        by_state = self._by_state("productivity"), self._by_state("unemployment"), self._jobless()
+        return self._arrays(self._aggregate(), self._employment(), *by_state)
 
     def _average_environment(self) -> Environment:
         """The economy without aggregate risk that has the same long-run flows."""
         weights = self._by_state("duration") / self._by_state("duration").sum()
-        rates = self._by_state("unemployment")
-        holding = weights[:, None] * np.stack([rates, 1 - rates], axis=1)
+        jobless = self._jobless()
+        holding = weights[:, None] * np.stack([jobless, 1 - jobless], axis=1)
         flows = np.einsum("ze,zy,zyef->ef", holding, self._aggregate(), self._employment())
         employment = flows / flows.sum(axis=1, keepdims=True)
-        means = [weights[None] @ x for x in (self._by_state("productivity"), rates)]
+        by_state = self._by_state("productivity"), self._by_state("unemployment"), jobless
+        means = [weights[None] @ x for x in by_state]
         return self._arrays(np.ones((1, 1)), employment[None, None], *means)
 
     def _arrays(
@@ -249,6 +263,7 @@ class KrusellSmith(Parametrised):
         employment: FloatArray,
         productivity: FloatArray,
         unemployment: FloatArray,
+        jobless: FloatArray,
     ) -> Environment:
         """Combine preferences and policy with any number of aggregate states."""
         beta, beta_moves, beta_law = type_arrays(self.beta)
@@ -256,7 +271,7 @@ class KrusellSmith(Parametrised):
         types = len(beta) * len(gamma)
         tax = self.replacement_rate * unemployment / (1 - unemployment)
         pay = np.stack([np.full_like(tax, self.replacement_rate), 1 - tax], axis=1)
-        status = np.stack([unemployment, 1 - unemployment], axis=1)
+        status = np.stack([jobless, 1 - jobless], axis=1)
         return Environment(
             aggregate=aggregate,
             moves=np.kron(np.kron(beta_moves, gamma_moves), employment),
@@ -267,6 +282,7 @@ class KrusellSmith(Parametrised):
             home=np.tile([self.home_production, 0.0], types),
             productivity=productivity,
             labor=self.hours * (1 - unemployment),
+            worked=self.hours * (1 - jobless),
             alpha=self.alpha,
             delta=self.delta,
             borrowing_limit=self.borrowing_limit,

@@ -107,6 +107,9 @@ class Simulation:
         capital, saved = stock[:-1], stock[1:]
         r, wage = given.prices(z, capital)
         income = (shares * given.income(z, wage)).sum(axis=1)
+        output = given.firm(z).output(capital, given.worked[z]) + shares @ given.home
+        investment = saved - (1 - given.delta) * capital
+        spent = (1 + r) * capital + income - saved  # the sum of households' budgets
         return {
             "good": z,
             "productivity": given.productivity[z],
@@ -115,7 +118,7 @@ class Simulation:
             "forecast": dynamic_forecast(self._law, path),
             "r": r,
             "w": wage,
-            "output": given.firm(z).output(capital, given.labor[z]) + shares @ given.home,
-            "consumption": (1 + r) * capital + income - saved,  # the sum of households' budgets
-            "investment": saved - (1 - given.delta) * capital,
+            "output": output,
+            "consumption": spent if given.is_consistent else output - investment,
+            "investment": investment,
         }

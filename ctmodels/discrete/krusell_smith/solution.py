@@ -26,6 +26,10 @@ _Economy = TypeVar("_Economy")  # KrusellSmith, or a subclass
 
 _TEST_PERIODS = 10_000
 _TEST_SEED = 2010
+_FIXED_CHAIN = (
+    "With fixed_chain, prices assume other unemployment rates than households face, so incomes\n"
+    "do not add up to output. Consumption above is output less investment."
+)
 
 
 class Internals(NamedTuple):
@@ -159,6 +163,8 @@ class KrusellSmithSolution(Simulation, Generic[_Economy]):
         ]
         for title, values in blocks.items():
             lines += [f"\n{title}", *(f"  {name:<20}{x:.6g}" for name, x in values.items())]
+        if not self._problem.environment.is_consistent:
+            lines.append(f"\n{_FIXED_CHAIN}")
         return "\n".join(lines)
 
     @property

@@ -5,6 +5,7 @@ from pandas.testing import assert_frame_equal
 from scipy.stats import norm, uniform
 
 from ctmodels.discrete import KrusellSmith
+from ctmodels.discrete.krusell_smith._presets import PRESETS
 from ctmodels.errors import ConvergenceError, InputError, NoEquilibriumError
 from likelihood.comparison import krusell_smith_predictive, krusell_smith_priors, prior_predictive
 from likelihood.comparison.krusell_smith import KrusellSmithMoments
@@ -67,3 +68,13 @@ def test_a_draw_depends_on_its_parameters_alone():
     assert alone == result.moments.loc[2].to_dict()
     cold = KrusellSmith.preset("M3", **last).solve(grid=40, periods=400, capital_nodes=4).moments()
     assert_allclose([alone[name] for name in cold], list(cold.values()), atol=2e-4)
+
+
+def test_draws_of_one_economy_are_not_resumed_as_anothers(tmp_path, monkeypatch):
+    options = {"n": 2, "grid": 40, "periods": 400, "seed": 0, "checkpoint": tmp_path}
+    krusell_smith_predictive("M1", **options)
+    with pytest.raises(InputError, match="fixed_chain was False"):
+        krusell_smith_predictive("M1", fixed_chain=True, **options)
+    monkeypatch.setitem(PRESETS["M1"][0], "replacement_rate", 0.15)
+    with pytest.raises(InputError, match=r"replacement_rate was 0\.4"):
+        krusell_smith_predictive("M1", **options)

@@ -52,6 +52,7 @@ def test_unemployment_and_the_budget_hold_after_every_move(bad, good, durations,
         ({"beta": permanent_types([0.9, 1.1], [0.5, 0.5])}, "Every type of beta"),
         ({"gamma": [1, 2]}, "gamma must be a number"),
         ({"asset_limit": -1}, "asset_limit"),
+        ({"fixed_chain": "no"}, "fixed_chain must be True or False"),
     ],
 )
 def test_impossible_economies_are_refused(changes, message):

@@ -160,7 +160,34 @@ def test_the_filter_is_statsmodels(default):
 
 def test_an_asset_limit_that_binds_at_some_capitals_only():
     # Interest rates straddle zero, so only at low capital can the richest save past the limit.
-    economy = KrusellSmith.preset("M3", alpha=0.325, delta=0.0247, hours=0.32, beta=0.9923)
+    economy = KrusellSmith.preset(
+        "M3", alpha=0.325, delta=0.0247, hours=0.32, beta=0.9923, replacement_rate=0.15
+    )
     solution = economy.solve(grid=150, capital_nodes=4, periods=500, tol=1e-5)
     assert abs(solution.series["r"].mean()) < 0.003
     assert solution.accuracy["euler_mean"] < 1e-3
+
+
+def test_a_fixed_chain_changes_nothing_at_its_own_rates():
+    usual, fixed = (KrusellSmith(fixed_chain=x).solve(**SMALL) for x in (False, True))
+    assert_allclose(fixed.series, usual.series, rtol=1e-12)
+    assert "fixed_chain" not in fixed.summary()
+
+
+def test_a_fixed_chain_sets_jobs_and_output_while_the_rates_set_prices():
+    economy = KrusellSmith(fixed_chain=True, unemployment_bad=0.11, unemployment_good=0.03)
+    solution = economy.solve(**SMALL)
+    s = solution.series
+    assert_allclose(s["unemployment"], np.where(s["good"], 0.04, 0.10), rtol=1e-10)
+    worked, assumed = (1 - s["unemployment"]) / 0.9, np.where(s["good"], 0.97, 0.89) / 0.9
+    assert_allclose(s["output"], s["productivity"] * s["capital"] ** 0.36 * worked**0.64)
+    assert_allclose(s["w"], 0.64 * s["productivity"] * (s["capital"] / assumed) ** 0.36)
+    assert_allclose(s["consumption"] + s["investment"], s["output"])
+    assert "do not add up to output" in solution.summary()
+
+
+@pytest.mark.parametrize("gamma", [1 - 1e-9, 1 + 1e-9])
+def test_log_utility_is_the_limit_of_its_neighbours(gamma):
+    log, near = (KrusellSmith(gamma=x).solve(**SMALL) for x in (1.0, gamma))
+    assert_allclose(near.series, log.series, rtol=1e-6)
+    assert near.accuracy["euler_mean"] == pytest.approx(log.accuracy["euler_mean"], rel=1e-3)
