@@ -138,3 +138,22 @@ def test_a_labelled_covariance_is_aligned_with_the_names():
 def test_bad_input_is_explained(build, message):
     with pytest.raises(InputError, match=message):
         build()
+
+
+@pytest.mark.parametrize("noise", [0.0, 0.5])
+def test_the_error_of_a_flow_less_its_stock(noise):
+    # stock' = 0.8 stock + 0.2 flow, so mean flow less mean stock is (last - first) / (0.2 n).
+    n, rng, variances = 500, np.random.default_rng(0), []
+    for _ in range(40):
+        flow = 3 * rng.standard_normal(n + 100)
+        stock = lfilter([0, 0.2], [1, -0.8], flow)  # of variance 1
+        rows = np.column_stack([flow, stock])[100:] + noise * rng.standard_normal((n, 2))
+        variances.append([1, -1] @ Moments.from_observations(rows).cov @ [1, -1])
+    exact = 2 / (0.2 * n) ** 2 + 2 * noise**2 / n
+    assert np.median(variances) == pytest.approx(exact, rel=0.25)
+
+
+def test_the_long_run_variance_of_a_persistent_series_measured_with_error():
+    noise = 2 * np.random.default_rng(1).standard_normal((50_000, 1))
+    moments = Moments.from_observations(autoregression(50_000, 0.9) + noise)
+    assert moments.cov[0, 0] * 50_000 == pytest.approx(0.1**-2 + 4, rel=0.15)
