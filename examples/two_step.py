@@ -6,9 +6,9 @@ last part. A full run resumes where it was interrupted. See docs/replication/two
 """
 
 from _common import Example
-from two_step_parts import aiyagari, coverage, growth, identification, united_states
+from two_step_parts import aiyagari, coverage, growth, identification, income, united_states
 
 if __name__ == "__main__":
     example = Example("two_step", __doc__)
-    for part in (growth, identification, aiyagari, coverage, united_states):
+    for part in (growth, identification, aiyagari, income, coverage, united_states):
         part.run(example)

@@ -33,7 +33,7 @@ def run(example: Example) -> None:
         households = WealthSample(wealth.ppf(rng.random(HOUSEHOLDS)))
         return fit_aiyagari(guess, ratios, households, weights="equal", scan=0)
 
-    draws = replicate(example, "table_2.5", estimate, truth, 1000)
+    draws = replicate(example, "table_2.5", estimate, truth)
     table = score(draws, truth).assign(min=draws.min(), max=draws.max()).join(PRINTED)
     title = f"Table 2.5: {len(draws):,} replications; the J test rejects in {rejections(draws):.1%}"
     example.table("table_2_5", title, table.T)

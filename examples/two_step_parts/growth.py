@@ -1,6 +1,6 @@
 """Hansen's growth model in one step and in two: Tables 2.1-2.3 and Figure 2.B1."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -10,7 +10,6 @@ from _common import Example
 from two_step_parts.replications import rejections, replicate
 
 from ctmodels.discrete import Hansen
-from ctmodels.discrete.growth.loglinear import LogLinearSolution
 from likelihood.moments import MinimumDistance, MomentFit, Moments
 from likelihood.plots import plot_surfaces
 
@@ -80,17 +79,22 @@ def model_moments(
     return {name: solution.steady_state[name] for name in means} | second
 
 
-def data_moments(levels: pd.DataFrame, *, log_investment: bool) -> Moments:
-    """Geometric means and covariances of logs, as the means of their terms in each period."""
+def data_moments(levels: pd.DataFrame, investment: str) -> Moments:
+    """Geometric means and covariances of logs, as the means of their terms in each period.
+
+    Under the global solution investment is sometimes negative. Its mean is then either
+    ``"arithmetic"``, or ``"geometric"`` over the periods in which it is positive.
+    """
     terms, logs, n = {}, {}, len(levels) - 2
     for name in [*MEANS, C]:
         x = levels[name].to_numpy()
-        if name == "investment" and not log_investment:
+        if name == "investment" and investment == "arithmetic":
             terms[name] = x[:n]
             continue
-        center = np.log(x[:n]).mean()
-        logs[name] = np.log(x) - center
-        terms[name] = np.exp(center) * (1 + logs[name][:n])
+        positive = x > 0
+        center = np.log(x[:n][positive[:n]]).mean()
+        logs[name] = np.log(x, out=np.full(len(x), center), where=positive) - center
+        terms[name] = np.exp(center) * (1 + logs[name][:n] / positive[:n].mean())
     del terms[C]
     for x, y, lag in COVARIANCES:
         terms[f"{x}, {y}, {lag}"] = logs[x][lag : n + lag] * logs[y][:n]
@@ -108,53 +112,37 @@ def covered(draws: pd.DataFrame) -> dict[str, float]:
     return shares | {"J rejects": rejections(draws), "converged": len(draws)}
 
 
-def observe(solution: Any, periods: int, noise: float, rng: np.random.Generator) -> Moments:
-    """The moments of one simulated sample. Only log-linear investment is sure to be positive."""
+def estimate(
+    solution: Any, periods: int, steps: str, noise: float, investment: str, rng: np.random.Generator
+) -> MomentFit:
+    """Simulate one sample with measurement error, and fit the log-linear model to it."""
     levels = solution.simulate(periods, seed=rng)
     levels *= np.exp(noise * rng.standard_normal(levels.shape))
-    return data_moments(levels, log_investment=isinstance(solution, LogLinearSolution))
-
-
-def estimate(
-    sample: Callable[[np.random.Generator], Moments], steps: str, cov: Any, rng: np.random.Generator
-) -> MomentFit:
-    """Fit one sample, with its HAC covariance unless ``cov`` is given."""
-    data = sample(rng)
-    data = data if cov is None else Moments(data.values, cov, names=data.names)
-    model = partial(model_moments, MEANS, COVARIANCES)
+    model, data = partial(model_moments, MEANS, COVARIANCES), data_moments(levels, investment)
     problem = MinimumDistance(model, data, start=START, bounds=BOUNDS, weights="optimal")
     return fit(problem, steps, tol=1e-6)
 
 
-def covariance_check(example: Example) -> None:
-    """Whether poor coverage is the kernel's doing: replace it by the moments' true covariance."""
-    truth = dict(zip(START, TRUTH["2.1"], strict=True))
-    solution, rng, rows = hansen(truth).solve(), np.random.default_rng(1), {}
-    for noise, kind in [(0.01, "HAC"), (0.01, "true"), (NOISE, "true")]:
-        sample, cov = partial(observe, solution, 2000, noise), None
-        if kind == "true":
-            draws = [sample(rng).values for _ in range(20 if example.quick else 2000)]
-            cov = np.cov(draws, rowvar=False)
-        task = partial(estimate, sample, "two steps", cov)
-        fits = replicate(example, f"noise_{noise}_{kind}", task, truth)
-        rows[f"noise {noise}, {kind} covariance"] = covered(fits)
-    title = "Table 2.1, T = 2000, two steps: coverage with other noise and covariances"
-    example.table("table_2_1_covariances", title, pd.DataFrame.from_dict(rows, orient="index"), 3)
-
-
-def monte_carlo(example: Example, table: str, method: Any, replications: int) -> None:
-    """Estimate the log-linear model on data simulated from the solution by ``method``."""
+def monte_carlo(
+    example: Example, table: str, method: Any, variant: str, replications: int, **changes: Any
+) -> None:
+    """Estimate on data from the solution by ``method``; ``changes`` make the two-step variant."""
     truth = dict(zip(START, TRUTH[table], strict=True))
     solution = hansen(truth).solve(method=method)
+    usual = {"noise": NOISE, "investment": "arithmetic" if method == "global" else "geometric"}
     rows, coverage = {"truth": [f"{x:.4f}" for x in truth.values()]}, {}
     for (periods, steps), printed in PRINTED[table].items():
-        label, name = f"T = {periods}, {steps}", f"table_{table}_{periods}_{steps[:3]}"
-        task = partial(estimate, partial(observe, solution, periods, NOISE), steps, None)
-        draws = replicate(example, name, task, truth, replications)
-        rows[label] = [f"{draws[x].mean():.4f} ({draws[x].std():.4f})" for x in truth]
-        figures = printed.split()
+        label, figures = f"T = {periods}, {steps}", printed.split()
+        designs = {label: usual}
+        if steps == "two steps":
+            designs[f"{label}, {variant}"] = usual | changes
+        for number, (row, design) in enumerate(designs.items()):
+            task = partial(estimate, solution, periods, steps, *design.values())
+            name = f"table_{table}_{periods}_{steps[:3]}_{number}"
+            draws = replicate(example, name, task, truth, replications)
+            rows[row] = [f"{draws[x].mean():.4f} ({draws[x].std():.4f})" for x in truth]
+            coverage[row] = covered(draws)
         rows[f"{label}, printed"] = list(map("{} ({})".format, figures[:6], figures[6:]))
-        coverage[label] = covered(draws)
     stem = f"table_{table.replace('.', '_')}"
     title = f"Table {table}: mean (sd) of the estimates; data from the {method} solution"
     example.table(stem, title, pd.DataFrame(rows, index=list(truth)).T)
@@ -196,8 +184,7 @@ def contours(example: Example) -> None:
 
 
 def run(example: Example) -> None:
-    monte_carlo(example, "2.1", "log-linear", 1000)
-    covariance_check(example)
+    monte_carlo(example, "2.1", "log-linear", "noise 0.01", 500, noise=0.01)
     omitted_shock(example)
-    monte_carlo(example, "2.3", "global", 500)
+    monte_carlo(example, "2.3", "global", "geometric mean", 200, investment="geometric")
     contours(example)

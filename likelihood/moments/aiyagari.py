@@ -14,11 +14,14 @@ from ctmodels import discrete
 from ctmodels._checks import choice, count, number
 from ctmodels._typing import FloatArray
 from ctmodels.errors import ConvergenceError, InputError
+from ctmodels.income.chain import MarkovChain
 from likelihood.data.sample import WealthSample
+from likelihood.moments._income import IncomeStep, income_step
 from likelihood.moments.data import Moments
 from likelihood.moments.distance import MinimumDistance
 from likelihood.moments.result import AiyagariFit, MomentFit
 from likelihood.moments.shares import cuts, model_shares, wealth_shares
+from likelihood.results import Estimate
 
 _CAPITAL_RATIOS = ("output_capital", "output_depreciation")
 
@@ -32,6 +35,8 @@ def fit_aiyagari(
     scan: int = 16,
     weights: Any = "diagonal",
     grid: Any = None,
+    income_fit: Estimate | None = None,
+    income_chain: Callable[[Any], MarkovChain] | None = None,
 ) -> AiyagariFit:
     """Estimate alpha and delta from aggregate ratios, and then gamma from wealth shares.
 
@@ -59,6 +64,14 @@ def fit_aiyagari(
         Of the shares.
     grid : array_like or int, optional
         As for ``economy.solve``.
+    income_fit : Estimate, optional
+        An estimate of the income process from independent data, in place of the economy's. Its
+        uncertainty enters the weights, gamma's standard error and the J test, and the parameters
+        that the chain depends on join the result's, with ``income_`` before their names.
+    income_chain : callable, optional
+        Turns such an estimate into a chain of income levels, as
+        ``lambda fit: rouwenhorst(fit.process, n=(7, 3, 1)).to_levels()`` does. It is also called
+        on copies with slightly different ``params``, to find the slopes of the shares.
 
     Returns
     -------
@@ -76,15 +89,19 @@ def fit_aiyagari(
     low, high = _range(bounds)
     aggregate, distribution, cross = _data(ratios, shares)
     first = _technology(aggregate, economy.r)
-    solve = _warm_solver(economy, grid)
+    income = income_step(income_fit, income_chain)
+    known = first if income is None else income.beside(first)
+    if cross is not None:  # with the first step's estimates; the income data are independent
+        cross = cross @ first.sensitivity.reindex(known.params.index, fill_value=0.0).to_numpy().T
+    solve = _warm_solver(economy, grid, income)
     problem = MinimumDistance(
         lambda params: model_shares(solve(**params).wealth, distribution.names),
         distribution,
         start={"gamma": min(max(economy.gamma, low), high)},
         bounds={"gamma": (low, high)},
         weights=weights,
-        first_step=first,
-        cross_cov=None if cross is None else cross @ first.sensitivity.to_numpy().T,
+        first_step=known,
+        cross_cov=cross,
         step=1e-3,
     )
     scanned = _scan(problem, low, high, scan)
@@ -93,7 +110,7 @@ def fit_aiyagari(
     fields = {field.name: getattr(fit, field.name) for field in dataclasses.fields(fit)}
     fields["statistics"] = {**fit.statistics, "beta": equilibrium.beta}
     fields["warnings"] = (*_verdict(fit, low, high), *fit.warnings)
-    fields["notes"] += aggregate.notes
+    fields["notes"] += aggregate.notes + (() if income is None else income.notes())
     fields["settings"] = {
         **fit.settings,
         "scan": scan,
@@ -177,14 +194,17 @@ def _invert(observed: dict[str, float]) -> dict[str, float]:
     return {"alpha": alpha, "delta": delta}
 
 
-def _warm_solver(economy: discrete.Aiyagari, grid: Any) -> Callable[..., Any]:
+def _warm_solver(
+    economy: discrete.Aiyagari, grid: Any, income: IncomeStep | None
+) -> Callable[..., Any]:
     """Solve at other parameters, each time from the last equilibrium and on its nodes."""
     last = None
 
     @lru_cache(maxsize=32)
     def solve(**params: float) -> Any:
         nonlocal last
-        last = economy.replace(**params).solve(grid, tol=1e-9, start=last)
+        changes = params if income is None else income.as_fields(params)
+        last = economy.replace(**changes).solve(grid, tol=1e-9, start=last)
         return last
 
     return solve

@@ -53,14 +53,17 @@ def test_first_step_uncertainty_widens_the_error_of_gamma(shares):
     assert wide.bse["gamma"] > 2 * sharp.bse["gamma"]
 
 
-def test_time_series_with_depreciation_and_the_interest_rate(shares):
+@pytest.mark.parametrize("estimated", [{}, {"income_sd": 0.6}])
+def test_time_series_with_depreciation_and_the_interest_rate(shares, estimated):
     columns = {"labor_share": 0.7, "output_depreciation": 5.0, "r": 0.03}
     columns |= dict(zip(shares.names, shares.values, strict=True))
     noise = np.random.default_rng(0).normal(scale=0.01, size=(200, 5))
     table = pd.DataFrame(np.array(list(columns.values())) * (1 + noise), columns=list(columns))
-    fit = fit_aiyagari(ELSEWHERE.replace(beta=0.9), table.iloc[:, :3], table.iloc[:, 3:], **QUICK)
-    assert list(fit.params.index) == ["alpha", "delta", "r", "gamma"]
-    assert np.all(np.abs(fit.params - [0.3, 0.06, 0.03, 3]) < 3 * fit.bse)
+    income = {"income_fit": income_estimate(), "income_chain": income_chain} if estimated else {}
+    series = table.iloc[:, :3], table.iloc[:, 3:]
+    fit = fit_aiyagari(ELSEWHERE.replace(beta=0.9), *series, **income, **QUICK)
+    assert list(fit.params.index) == ["alpha", "delta", "r", *estimated, "gamma"]
+    assert np.all(np.abs(fit.params - [0.3, 0.06, 0.03, *estimated.values(), 3]) < 3 * fit.bse)
 
 
 def test_a_cross_section_serves_as_the_shares(wealth):
@@ -97,3 +100,50 @@ def test_other_mistakes_are_explained(shares):
         fit_aiyagari(TRUTH.replace(beta=0.95), RATIOS, shares)
     with pytest.raises(InputError, match="divide percentages"):
         fit_aiyagari(TRUTH, RATIOS, Moments({"top_10": 63.0}, 1.0))
+
+
+def income_estimate(
+    sd=0.6,
+):
+    params = pd.Series({"sd": sd, "unused": 1.0, "persistence": 0.9})
+    cov = np.diag([0.05**2, 0.1**2, np.nan])
+    cov = pd.DataFrame(cov, index=params.index, columns=params.index)
+    return Estimate(params=params, cov=cov, method="by assumption", nobs=100, converged=True)
+
+
+def income_chain(fit):
+    process = AR1(persistence=fit.params["persistence"], stationary_sd=fit.params["sd"])
+    return rouwenhorst(process, n=3).to_levels()
+
+
+def test_the_error_of_gamma_carries_that_of_the_income_process(shares, tmp_path):
+    def known(sd):
+        economy = TRUTH.replace(income=income_chain(income_estimate(sd)))
+        return fit_aiyagari(economy, RATIOS, shares, weights="equal", **QUICK)
+
+    other = ELSEWHERE.replace(income=income_chain(income_estimate(0.5)))
+    income = {"income_fit": income_estimate(), "income_chain": income_chain}
+    fit = fit_aiyagari(other, RATIOS, shares, weights="equal", **income, **QUICK)
+    assert list(fit.params.index) == ["alpha", "delta", "income_sd", "gamma"]
+    assert fit.params["gamma"] == pytest.approx(3, abs=0.03)
+    shift = (known(0.61).params["gamma"] - known(0.59).params["gamma"]) * 2.5  # for one s.e.
+    assert abs(shift) > 2 * known(0.6).bse["gamma"]
+    assert fit.bse["gamma"] == pytest.approx(np.hypot(known(0.6).bse["gamma"], shift), rel=0.03)
+    assert fit.cov.loc["gamma", "income_sd"] == pytest.approx(0.05 * shift, rel=0.03)
+    assert "but for persistence" in fit.notes[-1]
+    fit.save(tmp_path / "fit.json")
+    assert_allclose(Estimate.load(tmp_path / "fit.json").economy.income.values, INCOME.values)
+
+
+@pytest.mark.parametrize(
+    ("income", "message"),
+    [
+        ({"income_fit": income_estimate()}, "go together"),
+        ({"income_chain": income_chain}, "go together"),
+        ({"income_fit": income_estimate(), "income_chain": str}, "must return a MarkovChain"),
+        ({"income_fit": income_estimate(), "income_chain": lambda _: INCOME}, "uses its argument"),
+    ],
+)
+def test_mistakes_in_the_income_step_are_explained(shares, income, message):
+    with pytest.raises(InputError, match=message):
+        fit_aiyagari(TRUTH, RATIOS, shares, **income)
