@@ -16,8 +16,7 @@ def main() -> None:
     finite_samples.bias_in_gamma(example)
     finite_samples.calibrated(example)
     population.likelihood_contours(example)
-    survey.wealth_alone(example)
-    survey.with_employment(example)
+    survey.run(example)
     schemes.bias(example)
 
 

@@ -7,6 +7,7 @@ from ctmodels import Aiyagari, PoissonIncome
 from likelihood import WealthLikelihood, WealthSample
 from likelihood.wealth import bootstrap
 
+from . import paper_grid
 from .printed import ESTIMATES, INEQUALITY
 
 ECONOMY = Aiyagari(income=PoissonIncome(levels=[1.76 / 5, 1.76], rates=[[0, 3.3353], [0.2779, 0]]))
@@ -15,22 +16,28 @@ NOT_WORKING = 4  # the code of `empl` for heads who neither work nor are retired
 SOURCE = "the Federal Reserve Board's Survey of Consumer Finances"
 
 
-def wealth_alone(example: Example) -> None:
-    if (path := example.data("scf_2013.csv.gz", f"{SOURCE}, 2013 summary extract")) is not None:
+def run(example: Example) -> None:
+    samples = read_samples(example)
+    if "I" in samples:
+        _report(example, samples["I"], ["I", "II"], "Table 4", "Table 5")
+    if "joint" in samples:
+        _report(example, samples["joint"], ["joint"], "Table 6", "Table 6 inequality")
+    if samples:
+        paper_grid.run(example, ECONOMY, samples)
+
+
+def read_samples(example: Example) -> dict[str, WealthSample]:
+    """The sample of each scenario whose file is at hand."""
+    samples = {}
+    if path := example.data("scf_2013.csv.gz", f"{SOURCE}, 2013 summary extract"):
         rows = pd.read_csv(path)
         wealth = rows["networth"] / THOUSAND_2013_DOLLARS
-        sample = WealthSample(wealth, rows["wgt"], clusters=rows["household"])
-        _report(example, sample, ["I", "II"], "Table 4", "Table 5")
-
-
-def with_employment(example: Example) -> None:
-    if (
-        path := example.data("scf_10pct.csv", f"Richard Foltyn's 10% sample of {SOURCE}")
-    ) is not None:
+        samples["I"] = samples["II"] = WealthSample(wealth, rows["wgt"], clusters=rows["household"])
+    if path := example.data("scf_10pct.csv", f"Richard Foltyn's 10% sample of {SOURCE}"):
         rows = pd.read_csv(path).query("year == 2013")
         wealth, states = rows["networth"] / THOUSAND_2013_DOLLARS, rows["empl"] != NOT_WORKING
-        sample = WealthSample(wealth, rows["weight"], states=states)
-        _report(example, sample, ["joint"], "Table 6", "Table 6 inequality")
+        samples["joint"] = WealthSample(wealth, rows["weight"], states=states)
+    return samples
 
 
 def _report(example: Example, sample: WealthSample, scenarios: list[str], *titles: str) -> None:
