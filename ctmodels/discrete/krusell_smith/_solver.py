@@ -19,6 +19,7 @@ from ctmodels.errors import ConvergenceError, InputError, ModelWarning
 _WIDENINGS = 4
 _PROBE = 0.25  # where forecasts are compared, in half-widths of the capital nodes
 _MAX_CELLS = 20_000_000
+_LONG_BURN_IN = 1000  # periods after which a 1% error in the first capital no longer shows
 
 
 def solve(
@@ -38,7 +39,9 @@ def solve(
     near = _checked_start(start, given)
     _check_size(given, grid, capital_nodes)
     states = _checked_states(given, periods, burn_in, seed)
-    stationary = stationary_economy(average, grid, near and near.stationary, min(3e3 * tol, 1e-2))
+    stationary = stationary_economy(
+        average, grid, near and near.stationary, _start_tol(tol, burn_in)
+    )
     width = _half_width(given)
     for _ in range(_WIDENINGS):
         nodes = np.log(stationary.capital) - width * np.cos(np.linspace(0, np.pi, capital_nodes))
@@ -98,6 +101,11 @@ def _iterate(
     beliefs, gaps = settle(fitted, start, largest_step=largest_step, tol=tol, max_iter=max_iter)
     law = law_of(beliefs.growth)
     return Internals(problem, stationary, law, consumption, path, beliefs.correction, gaps)
+
+
+def _start_tol(tol: float, burn_in: int) -> float:
+    """How well the market must clear in the first histogram, whose error the burn-in wears off."""
+    return min(3e3 * tol, 1e-2) * float(np.clip(burn_in / _LONG_BURN_IN, 0.03, 1.0))
 
 
 def _warn_of_truncation(found: Internals) -> None:
