@@ -15,7 +15,8 @@ from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
 from numba.core.typeconv import Conversion
-from numba.extending import lower_cast, models, overload, register_model
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import lower_builtin, lower_cast, models, register_model
 from numba.np.arrayobj import populate_array
 
 from ctmodels._numerics.jit import INTERPRETED
@@ -117,16 +118,19 @@ def lanewise(operation: Callable[[Any, Any, Any], Any]) -> Any:
 
 
 def _arithmetic(instruction: str, *symbols: Any) -> None:
-    def emit(builder: Any, a: Any, b: Any) -> Any:
-        return getattr(builder, instruction)(a, b, flags=["contract", "arcp"])
+    """Type and lower operators directly, which compiles far faster than an overload would."""
 
-    apply = lanewise(emit)
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return getattr(builder, instruction)(*arguments, flags=["contract", "arcp"])
 
-    def select(a, b):  # type: ignore[no-untyped-def]  # numba compares this signature with the next
-        return (lambda a, b: apply(a, b)) if Lanes in (type(a), type(b)) else None
+    class Operator(AbstractTemplate):
+        def generic(self, operands: Any, _: Any) -> Any:
+            kind = next((x for x in operands if isinstance(x, Lanes)), None)
+            return None if kind is None else kind(kind, kind)
 
     for symbol in symbols:
-        overload(symbol, inline="always")(select)
+        infer_global(symbol)(Operator)
+        lower_builtin(symbol, Lanes, Lanes)(emit)
 
 
 _arithmetic("fadd", operator.add, operator.iadd)
