@@ -1,10 +1,11 @@
 from . import discrete as discrete
 from . import income as income
 from ._version import __version__ as __version__
-from .continuous.economies import Aiyagari as Aiyagari
-from .continuous.economies import Huggett as Huggett
-from .continuous.economy import Economy as Economy
-from .continuous.household import Household as Household
+from .continuous.economies.aiyagari import Aiyagari as Aiyagari
+from .continuous.economies.economy import Economy as Economy
+from .continuous.economies.household import Household as Household
+from .continuous.economies.huggett import Huggett as Huggett
+from .continuous.economies.perpetual_youth import PerpetualYouth as PerpetualYouth
 from .distribution import WealthDistribution as WealthDistribution
 from .errors import ConvergenceError as ConvergenceError
 from .errors import InputError as InputError

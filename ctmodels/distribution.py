@@ -64,12 +64,17 @@ class WealthDistribution:
         column = self.log_mass[:, [_checks.count("state", state, at_least=0, at_most=last)]]
         if np.isneginf(total := np.logaddexp.reduce(column, axis=0)).any():
             raise InputError(f"No household is ever in income state {state}.")
-        return type(self)(self.edges, column - total, self._points)
+        return self._part(column - total, slice(state, state + 1), float(total[0]))
 
     def above_limit(self) -> Self:
         """Return the law of wealth among households that are not at the borrowing limit."""
-        log_mass = self.log_mass - np.logaddexp.reduce(self._log_marginal[1:])
+        log_share = np.logaddexp.reduce(self._log_marginal[1:])
+        log_mass = self.log_mass - log_share
         log_mass[0] = -np.inf
+        return self._part(log_mass, slice(None), float(log_share))
+
+    def _part(self, log_mass: FloatArray, states: slice, log_share: float) -> Self:
+        """Return the law of a part of the population: some ``states``, and the log of its share."""
         return type(self)(self.edges, log_mass, self._points)
 
     def support(self) -> tuple[float, float]:

@@ -77,6 +77,12 @@ def central_difference(
 
     The difference is one-sided at the edge of the values that the model accepts.
     """
+    below, above, distance = neighbours(model, name, step)
+    return (function(above) - function(below)) / distance
+
+
+def neighbours(model: Any, name: str, step: float = 1e-5) -> tuple[Any, Any, float]:
+    """Return the two models of :func:`central_difference`, and the distance between them."""
     value = model.parameters[name]
     size = step * (abs(value) or 1e-2)
     ends = []
@@ -86,7 +92,7 @@ def central_difference(
         except InputError:
             ends.append((value, model))
     (low, below), (high, above) = ends
-    return (function(above) - function(below)) / (high - low)
+    return below, above, high - low
 
 
 def _field_names(model: Any) -> tuple[str, ...]:

@@ -71,6 +71,10 @@ class DiffusionIncome(JumpProcess):
         flow = math.log(self.persistence) * np.cumsum(weights * nodes)[:-1] / np.diff(nodes)
         return _checks.frozen(np.diag(flow / weights[:-1], 1) + np.diag(flow / weights[1:], -1))
 
+    def _refined(self) -> "DiffusionIncome":
+        """Return the same process on twice the nodes, with which a result can check itself."""
+        return self.replace(n=2 * self.n)
+
     def _derivative(self, name: str) -> tuple[FloatArray, FloatArray]:
         nodes, weights = self._standard
         by_log_sd = self.stationary_sd * self.levels * (nodes - weights @ (self.levels * nodes))

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ctmodels._typing import FloatArray
-from ctmodels.continuous.solution import Solution
+from ctmodels.continuous.results.solution import Solution
 from ctmodels.distribution import WealthDistribution
 from likelihood._text import for_figure
 from likelihood.data.sample import WealthSample

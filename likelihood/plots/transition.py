@@ -2,7 +2,7 @@
 
 from matplotlib.figure import Figure
 
-from ctmodels.continuous.transition import Transition
+from ctmodels.continuous.results.transition import Transition
 from likelihood.plots._style import LINES, new_figure
 
 

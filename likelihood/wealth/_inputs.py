@@ -9,21 +9,50 @@ import numpy as np
 
 from ctmodels import _checks
 from ctmodels._typing import FloatArray
-from ctmodels.continuous.economy import Economy
 from ctmodels.errors import InputError
+from ctmodels.laws import WealthModel
 from likelihood.data.sample import WealthSample
-from likelihood.wealth._laws import is_exact
-from likelihood.wealth.fitting.objective import Problem
+from likelihood.wealth.fitting.problem import Problem
 
 _USUALLY_FREE = re.compile(r"gamma|rho(_\d+)?|beta|tfp")
 # In a stationary equilibrium all investment replaces depreciation.
 _ALIASES = {"depreciation_share": "saving_rate"}
 
 
+class _UsualText(str):
+    """A default that gives way to the economy's own, unlike the same text passed by a caller."""
+
+
+class _UsualNumber(float):
+    """The same for a number."""
+
+
+BELOW, TOP_CENSOR = _UsualText("drop"), _UsualNumber(0.999)
+
+
+def usual(economy: Any) -> Mapping[str, Any]:
+    """Return the arguments with which an economy asks to be fitted, unless others are given."""
+    return getattr(economy, "_FIT_DEFAULTS", {})
+
+
+def with_defaults(economy: Any, **given: Any) -> dict[str, Any]:
+    """Return the arguments, with the economy's own default for each that was left out."""
+    general = {"below": "drop", "top_censor": 0.999, "wealth_error": 0.0, "weighting": "survey"}
+    defaults = general | {"macro": {}} | dict(usual(economy))
+    # For top_censor, None is a choice: that of censoring nothing.
+    return {
+        name: defaults[name]
+        if x is BELOW or x is TOP_CENSOR or (x is None and name != "top_censor")
+        else x
+        for name, x in given.items()
+    }
+
+
 def free_names(economy: Any, free: Sequence[str] | None) -> tuple[str, ...]:
     """Return the free parameters, if the economy has each of them."""
     if isinstance(economy, type) or not all(hasattr(economy, x) for x in ("parameters", "solve")):
         raise InputError(f"economy must be an economy such as Aiyagari(); got {economy!r}.")
+    free = usual(economy).get("free") if free is None else free
     if free is None:
         free = [name for name in economy.parameters if _USUALLY_FREE.fullmatch(name)]
     names = tuple([free] if isinstance(free, str) else free)
@@ -34,15 +63,14 @@ def free_names(economy: Any, free: Sequence[str] | None) -> tuple[str, ...]:
 
 
 def measurements(
-    economy: Any, macro: Mapping[str, tuple[float, float]] | None
+    model: WealthModel, macro: Mapping[str, tuple[float, float]] | None
 ) -> dict[str, tuple[float, float]]:
     """Return macro measurements under the names of the economy's aggregates."""
     if not macro:
         return {}
-    if isinstance(economy, Economy):
-        known = list(economy.aggregates(economy._bracket().first_guess()))
-    else:
-        known = list(economy.solve().aggregates)
+    if not isinstance(macro, Mapping):
+        raise InputError(f"macro must map names to (value, standard error); got {macro!r}.")
+    known = model.aggregate_names()
     known += [alias for alias, name in _ALIASES.items() if name in known]
     checked = {}
     for name, pair in macro.items():
@@ -56,19 +84,15 @@ def measurements(
     return checked
 
 
-def require_compatible(economy: Any, free: Sequence[str], data: WealthSample) -> None:
+def require_compatible(model: WealthModel, data: WealthSample) -> None:
     """Refuse observed states or incomes that the economy cannot give."""
-    if data.income is not None and not is_exact(economy, free):
+    if data.income is not None and not model.exact:
         raise InputError(
             "Observed income needs a continuous-time economy with a fixed borrowing limit."
         )
     if data.states is None:
         return
-    if isinstance(economy, Economy):
-        states = economy.income.levels.size
-    else:
-        states = economy.solve().wealth.log_mass.shape[1]
-    if data.states.max() >= states:
+    if data.states.max() >= (states := model.shape()[1]):
         raise InputError(
             f"The sample has income state {data.states.max()}, but the economy's {states} states "
             f"count from 0 to {states - 1}. Recode the states, or give the economy more."

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ctmodels import _checks
+from ctmodels import Economy, _checks
 from ctmodels._summary import Summarised, Summary
 from ctmodels._typing import FloatArray
-from ctmodels.continuous.economy import Economy
 from ctmodels.errors import InputError, ModelError
 from ctmodels.income.ladder import LadderIncome
+from ctmodels.income.poisson import JumpProcess
 from likelihood import _codec, _text
 from likelihood._optimize.trust_region import Coordinates
 from likelihood._transform import Bounds
@@ -22,8 +22,8 @@ from likelihood.identification import analyze_information
 from likelihood.runs import run_tasks
 from likelihood.wealth import _inputs
 from likelihood.wealth.fitting.grids import Design
-from likelihood.wealth.fitting.maximum import Search
-from likelihood.wealth.fitting.objective import Problem
+from likelihood.wealth.fitting.maximum import MAX_STARTS, Search
+from likelihood.wealth.fitting.problem import Problem
 from likelihood.wealth.fitting.search import Summit, climb_roughly, distinct
 from likelihood.wealth.model import WealthLikelihood
 from likelihood.wealth.result import WealthFit
@@ -147,7 +147,7 @@ def fit_ladders(
         As in :class:`WealthLikelihood`.
     """
     states = _checks.count("The number of income states", states, at_least=2, at_most=_MAX_STATES)
-    starts, seed = _checks.count("starts", starts), _inputs.recorded_seed(seed)
+    starts, seed = _checks.count("starts", starts, at_most=MAX_STARTS), _inputs.recorded_seed(seed)
     _require_estimable(economy, data)
     fits: dict[int, WealthFit] = {}
     parents: list[Any] = []
@@ -199,7 +199,10 @@ def _conclude(
 
 
 def _require_estimable(economy: Any, data: WealthSample) -> None:
-    if not isinstance(economy, Economy) or "tfp" not in economy.parameters:
+    if (
+        not isinstance(getattr(economy, "income", None), JumpProcess)
+        or "tfp" not in economy.parameters
+    ):
         raise InputError(
             "A ladder has mean 1, so it needs a continuous-time economy with a tfp to set its "
             "scale, such as Aiyagari. For another economy, free level_j and rate_i_j instead."

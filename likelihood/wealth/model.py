@@ -1,46 +1,29 @@
 """The likelihood of a cross-section of wealth under an economy's stationary law."""
 
-import math
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Self
+from collections.abc import Mapping
+from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike
-
-from ctmodels import _checks
-from ctmodels._typing import FloatArray
-from ctmodels.continuous._scheme import CENTERING
-from ctmodels.distribution import WealthDistribution
-from ctmodels.errors import InputError, NoEquilibriumError
-from ctmodels.grids import checked_grid
-from likelihood._transform import Bounds, Transform
-from likelihood.data.sample import WealthSample
-from likelihood.wealth import _inputs
-from likelihood.wealth._laws import limit_of
-from likelihood.wealth.fitting.grids import Design
-from likelihood.wealth.fitting.objective import Evaluation, Objective, Problem
-from likelihood.wealth.survey.observations import Observations
-
-if TYPE_CHECKING:
-    from likelihood.wealth.fitting.maximum import Search
-    from likelihood.wealth.result import WealthFit
-
-Theta = ArrayLike | Mapping[str, float]
+from likelihood.wealth.core import Likelihood
 
 
-class WealthLikelihood:
+class WealthLikelihood(Likelihood):
     """The likelihood of Parra-Alvarez, Posch and Wang (2017): households drawn from an equilibrium.
 
     The sample is reduced once to counts on a fixed grid, so an evaluation costs the same for any
     number of rows. Weights are scaled to sum to Kish's effective sample size. A sample with
-    ``states`` or ``income`` is fitted by the joint law of wealth and that variable.
+    ``states`` or ``income`` is fitted by the joint law of wealth and that variable. A survey's cap
+    is censored, and rounded answers count as intervals.
+
+    :class:`~ctmodels.PerpetualYouth` has defaults of its own, made for real surveys: ``rho``,
+    ``rho_sd``, ``return_sd`` and ``tfp`` are free; ``below="censor"``; ``top_censor=None``;
+    ``wealth_error=0.2``; ``weighting="efficient"``; and ``macro={"r": (0.03, 0.005)}``.
 
     Parameters
     ----------
     economy : Economy
         Supplies the parameters that stay fixed. A discrete-time economy works too, with numerical
         derivatives.
-    data : WealthSample, array_like or None
+    data : WealthSample, WealthBrackets, array_like or None
         Without data the log-likelihood is 0 and the information is that of one observation.
     free : sequence of str, optional
         The parameters to estimate. By default ``gamma``, the discount rates and ``tfp``, so far as
@@ -61,6 +44,12 @@ class WealthLikelihood:
         A grid to keep throughout. By default one is built from the data; :meth:`fit` refines it,
         and leaves the model on its final grid.
     scheme : {"centered", "upwind"}
+    wealth_error : float, optional
+        The standard deviation of a normal measurement error in log wealth; by default none. It
+        leaves zero at zero, and smooths away the spikes that a few income states make.
+    weighting : {"survey", "efficient"}, optional
+        ``survey``, the default, is the usual weighted pseudo-likelihood. ``efficient`` gives each
+        range of wealth its own effective sample size, and so gains from oversampling the rich.
 
     Attributes
     ----------
@@ -72,200 +61,6 @@ class WealthLikelihood:
         The economy's own values of the free parameters.
     """
 
-    def __init__(
-        self,
-        economy: Any,
-        data: WealthSample | ArrayLike | None = None,
-        free: Sequence[str] | None = None,
-        *,
-        bounds: Bounds | None = None,
-        below: str = "drop",
-        top_censor: float | None = 0.999,
-        macro: Mapping[str, tuple[float, float]] | None = None,
-        income_error: float = 0.1,
-        grid: ArrayLike | None = None,
-        scheme: str = "centered",
-    ) -> None:
-        self.economy, self.free = economy, _inputs.free_names(economy, free)
-        self.data = data if data is None or isinstance(data, WealthSample) else WealthSample(data)
-        self.transform = Transform.from_bounds(self.free, economy.bounds, bounds or {})
-        limits = zip(self.transform.lower.tolist(), self.transform.upper.tolist(), strict=True)
-        self.bounds, self._given_bounds = (
-            dict(zip(self.free, limits, strict=True)),
-            dict(bounds or {}),
-        )
-        self.below = _checks.choice("treatment below the limit", below, ("drop", "censor"))
-        if top_censor is not None:
-            top_censor = _checks.number("top_censor", top_censor, at_least=0.5, at_most=1)
-        self.top_censor, self.macro = top_censor, _inputs.measurements(economy, macro)
-        self.income_error = _checks.number("income_error", income_error, above=0)
-        self.scheme, limit = _checks.choice("scheme", scheme, CENTERING), limit_of(economy)
-        observations = None
-        if self.data is not None:
-            _inputs.require_compatible(economy, self.free, self.data)
-            observations = Observations(self.data, limit, self.below, top_censor)
-        self.nobs = 0 if observations is None else len(observations)
-        self.effective_size = 0.0 if observations is None else observations.size
-        self._problem = Problem(
-            economy, self.free, observations, self.below, self.macro, self.income_error, self.scheme
-        )
-        self.start = self._problem.theta_of(economy)
-        self._grid = self._given_grid = None if grid is None else checked_grid(grid, limit)
-        self._objective: Objective | None = None
-
-    @property
-    def grid(self) -> FloatArray:
-        """The wealth nodes on which the likelihood is evaluated."""
-        if self._grid is None and self.data is not None:
-            self._grid = Design.before_fitting(self._problem).finer().nodes()
-        elif self._grid is None:
-            self._grid = np.asarray(self.economy.solve().grid)
-        return self._grid
-
-    @property
-    def settings(self) -> dict[str, Any]:
-        """What defines this likelihood, as plain data."""
-        names = ("free", "bounds", "below", "top_censor", "macro", "income_error", "scheme")
-        fixed = {name: x for name, x in self.economy.parameters.items() if name not in self.free}
-        data = None if self.data is None else self.data.checksum
-        own = {"economy": type(self.economy).__name__, "fixed": fixed, "data": data}
-        return own | {name: getattr(self, name) for name in names}
-
-    def replace(self, **changes: Any) -> Self:
-        """Return a likelihood with other values for some of the constructor's arguments."""
-        names = (
-            "economy",
-            "data",
-            "free",
-            "below",
-            "top_censor",
-            "macro",
-            "income_error",
-            "scheme",
-        )
-        free = changes.get("free", self.free)
-        bounds = {name: pair for name, pair in self._given_bounds.items() if name in free}
-        own = {name: getattr(self, name) for name in names}
-        own |= {"bounds": bounds, "grid": self._given_grid}
-        for name in changes:
-            _checks.choice("argument", name, own)
-        model = type(self)(**own | changes)
-        if self._grid is not None and changes.get("grid", self._given_grid) is self._grid:
-            model._problem = model._problem._replace(stride=self._problem.stride)
-        return model
-
-    def economy_at(self, theta: Theta) -> Any:
-        """Return the economy at ``theta``: values in the order of ``free``, or by name."""
-        return self._problem.economy_at(self._vector(theta))
-
-    def loglike(self, theta: Theta) -> float:
-        """Return the log-likelihood; minus infinity with no equilibrium, or off its support."""
-        try:
-            return self._evaluate(theta).loglike
-        except NoEquilibriumError:
-            return -math.inf
-
-    def score(self, theta: Theta) -> FloatArray:
-        """Return the gradient of :meth:`loglike`, market clearing included."""
-        if (point := self._evaluate(theta)).loglike == -math.inf:
-            raise InputError(
-                "There is no score here: the economy gives some observations no probability. "
-                "Move nearer the data, or censor more of the top."
-            )
-        return point.score.copy()
-
-    def information(self, theta: Theta, nobs: float | None = None) -> FloatArray:
-        """Return the Fisher information of the sample, or of ``nobs`` independent households."""
-        size = None if nobs is None else _checks.number("nobs", nobs, above=0)
-        return self._evaluate(theta).information(size)
-
-    def wealth(self, theta: Theta) -> WealthDistribution:
-        """Return the equilibrium law of wealth."""
-        return self._evaluate(theta).law.wealth()
-
-    def aggregates(self, theta: Theta) -> dict[str, float]:
-        """Return the equilibrium's prices, aggregates, Gini and top shares."""
-        return self._evaluate(theta).implied()
-
-    def reset(self) -> None:
-        """Forget the last solution, so that later results do not depend on earlier calls at all."""
-        self._objective = None
-
-    def fit(
-        self,
-        start: Theta | None = None,
-        *,
-        starts: int = 4,
-        seed: int | None = 0,
-        cov_type: str | None = None,
-        tol: float = 1e-7,
-        max_iter: int = 300,
-        checks: bool = True,
-        n_jobs: int = 1,
-        scheduler: str | None = None,
-        progress: bool = False,
-    ) -> "WealthFit":
-        """Maximise the likelihood by Fisher scoring.
-
-        Parameters
-        ----------
-        start : array_like or mapping, optional
-            By default the economy's values, moved to match the data's mean.
-        starts : int
-            The number of climbs; all but the first begin at random points around the start.
-        seed : int or None
-            The seed of those points.
-        cov_type : {"information", "sandwich"}, optional
-            By default the sandwich for a sample with weights or clusters.
-        tol : float
-            The gain in log-likelihood below which a climb stops.
-        max_iter : int
-            The most steps in one climb.
-        checks : bool
-            Whether to refine the grid and give the implied aggregates standard errors.
-        n_jobs, scheduler, progress
-            Worker processes or a Dask address for the climbs, and whether to show a bar.
-        """
-        from likelihood.wealth.fitting.maximum import multistart
-
-        _inputs.require_enough(self._problem)
-        if cov_type is not None:
-            _checks.choice("cov_type", cov_type, ("information", "sandwich"))
-        seed, starts = _inputs.recorded_seed(seed), _checks.count("starts", starts)
-        tol, max_iter = _checks.number("tol", tol, above=0), _checks.count("max_iter", max_iter)
-        first = None if start is None else _inputs.within(self._vector(start), self.bounds)
-        search = multistart(
-            self._problem._replace(economy=self.economy),
-            self._given_grid,
-            self.transform,
-            first,
-            starts=starts,
-            max_iter=max_iter,
-            seed=seed,
-            n_jobs=n_jobs,
-            scheduler=scheduler,
-            progress=progress and "Fitting",
-        )
-        return self._conclude(search, seed, cov_type, checks=checks, tol=tol, max_iter=max_iter)
-
-    def _conclude(
-        self, search: "Search", seed: int, cov_type: str | None, **options: Any
-    ) -> "WealthFit":
-        """Polish a search's best point, move this model to its grid, and report it."""
-        from likelihood.wealth.fitting.maximum import polish
-        from likelihood.wealth.fitting.report import Report
-
-        problem = self._problem._replace(economy=self.economy)
-        maximum = polish(problem, self._given_grid, search, **options)
-        self._objective, self._grid = maximum.objective, maximum.objective.grid
-        self._problem = maximum.objective.problem._replace(stride=maximum.objective.stride)
-        starts = search.failures + sum(summit.starts for summit in search.summits)
-        settings = (
-            self.settings | options | {"starts": starts, "cells_per_bin": self._problem.stride}
-        )
-        report = Report(self, search, maximum, options["checks"])
-        return report.result(cov_type, seed=seed, settings=settings)
-
     def sample(self, priors: Mapping[str, Any] | None = None, **options: Any) -> Any:
         """Draw from the posterior, and return ArviZ data.
 
@@ -273,25 +68,7 @@ class WealthLikelihood:
         options are those of :func:`likelihood.wealth.posterior.sample_posterior`: among them
         ``ess``, ``seed``, ``n_jobs`` and ``checkpoint``.
         """
+        # Imported here because the sampler's libraries are slow to load.
         from likelihood.wealth.studies.posterior import sample_posterior
 
         return sample_posterior(self, priors=priors, **options)
-
-    def _vector(self, theta: Theta) -> FloatArray:
-        return _inputs.vector(theta, self.free, self.start)
-
-    def _evaluate(self, theta: Theta) -> Evaluation:
-        return self._current_objective()(self._vector(theta))
-
-    def _current_objective(self) -> Objective:
-        if self._objective is None:
-            self._objective = Objective(self._problem, self.grid, self._problem.stride)
-        return self._objective
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_objective": None}
-
-    def __repr__(self) -> str:
-        return (
-            f"WealthLikelihood({type(self.economy).__name__}, nobs={self.nobs}, free={self.free})"
-        )

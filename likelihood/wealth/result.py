@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +12,8 @@ from ctmodels._typing import FloatArray
 from ctmodels.errors import InputError
 from likelihood import _codec, _text
 from likelihood.results import Estimate
+
+_SHOWN = ("r", "w", "capital", "capital_output", "saving_rate", "mpc", "no_wealth", "tail_exponent")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -29,7 +32,8 @@ class WealthFit(Estimate):
         Prices, aggregates and inequality at the estimates, with standard errors.
     inequality : pandas.DataFrame
         The Gini and top shares of the ``data`` as fitted, and of the ``model`` for the same part of
-        the population.
+        the population. With measurement error, efficient weights or brackets, the model's include
+        that error and leave out wealth above the data's maximum.
     optima : pandas.DataFrame
         The distinct points at which the starts ended, best first.
     grid : ndarray
@@ -37,7 +41,9 @@ class WealthFit(Estimate):
     statistics : dict
         ``llf``, ``aic``, ``bic``; ``effective_size``, to which the weights are scaled;
         ``ks_distance``, the largest gap between the two distribution functions; ``grid_shift``,
-        the largest move of an estimate, in standard errors, when the grid's cells are halved.
+        the largest move of an estimate, in standard errors, when the grid's cells are halved. Where
+        they apply, also the ``deviance`` on so many ``bins``, and ``states_shift``, the like move
+        when the income states are doubled.
     """
 
     economy: Any
@@ -88,20 +94,57 @@ class WealthFit(Estimate):
         }
         return super().to_dict() | _codec.plain(extras)
 
+    @property
+    def assumptions(self) -> list[str]:
+        """What was held or assumed, in words."""
+        settings = self.settings
+        held = ", ".join(f"{name} {_text.format_value(x)}" for name, x in settings["fixed"].items())
+        lines = [f"Held: {held}."] if held else []
+        if (levels := getattr(getattr(self.economy, "income", None), "levels", None)) is not None:
+            types = getattr(self.economy, "types", 1)
+            kinds = f"{types} permanent types of patience, and " if types > 1 else ""
+            lines.append(f"A stationary equilibrium, with {kinds}{len(levels)} income states.")
+        for name, (value, error) in settings["macro"].items():
+            lines.append(f"{name} is measured as {value:g}, with a standard error of {error:g}.")
+        if error := settings.get("wealth_error"):
+            lines.append(f"Log wealth is reported with a normal error, whose s.d. is {error:g}.")
+        if settings.get("weighting") == "efficient":
+            lines.append(
+                "Efficient weights: each range of wealth has its own effective sample size."
+            )
+        bottom = "dropped" if settings["below"] == "drop" else "counted as at the limit"
+        share = settings["top_censor"]
+        top = "not censored" if share is None else f"censored at its {share:g} quantile"
+        return [*lines, f"Wealth at or below the borrowing limit is {bottom}; the top is {top}."]
+
     def _details(self) -> list[str]:
-        shown = ["r", "w", "capital", "capital_output", "saving_rate"]
-        implied = self.implied.loc[[name for name in shown if name in self.implied.index]]
+        by_type = [name for name in self.implied.index if name.startswith("type_")]
+        implied = self.implied.loc[
+            [name for name in _SHOWN if name in self.implied.index] + by_type
+        ]
         implied = implied.rename(columns={"std_error": "std. error"}).rename_axis("implied")
+        inequality = _text.format_table(self.inequality.rename_axis("inequality"))
+        defined = self.inequality.notna().any(axis=None)
+        return [
+            _text.format_table(implied),
+            inequality if defined else "",
+            "\n".join(self._measures()),
+            _text.format_notes("Assumptions", self.assumptions),
+        ]
+
+    def _measures(self) -> Iterator[str]:
         numbers = self.statistics
+        yield (
+            f"Log-likelihood {self.llf:,.2f}, AIC {self.aic:,.1f}, BIC {self.bic:,.1f}; "
+            f"effective sample size {numbers['effective_size']:,.0f}"
+        )
+        gap = f"Largest gap between the distribution functions: {numbers['ks_distance']:.4f}"
+        if "deviance" in numbers:
+            gap += f"; deviance {numbers['deviance']:,.0f} on {numbers['bins']:,} bins"
+        yield gap
         grid = f"Grid of {self.grid.size:,} nodes"
         if not math.isnan(shift := numbers["grid_shift"]):
             grid += f"; halving the cells moves an estimate by {shift:.2g} standard errors at most"
-        lines = [
-            f"Log-likelihood {self.llf:,.2f}, AIC {self.aic:,.1f}, BIC {self.bic:,.1f}; "
-            f"effective sample size {numbers['effective_size']:,.0f}",
-            f"Largest gap between the distribution functions: {numbers['ks_distance']:.4f}",
-            grid,
-        ]
-        inequality = _text.format_table(self.inequality.rename_axis("inequality"))
-        defined = self.inequality.notna().any(axis=None)
-        return [_text.format_table(implied), inequality if defined else "", "\n".join(lines)]
+        yield grid
+        if (shift := numbers.get("states_shift")) is not None:
+            yield f"Doubling the income states moves one by {shift:.2g} standard errors at most"

@@ -3,18 +3,15 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from ctmodels._typing import FloatArray
-from ctmodels.continuous._mesh import Mesh, widest_cell
-from ctmodels.continuous._refinement import PILE_UP, longer_span
-from ctmodels.continuous.economy import Economy
-from likelihood.wealth._laws import ExactLaw, Law
-from likelihood.wealth.fitting.objective import Problem
+from ctmodels.laws import BinnedLaw
+from ctmodels.mesh import TAIL_GROWTH, Mesh
+from likelihood.wealth.fitting.problem import Problem
 
 _MAX_HALVINGS = 5
 _MAX_UNKNOWNS = 400_000  # cells times states, on the finest grid that a fit tries
 _EXPLORING_CELLS = 2_000  # the same, in cells, for a wide search that tolerates outliers
+_PAST_THE_DATA = 30.0  # an unbounded law's top, over the highest wealth that is fitted
 
 
 class Design(NamedTuple):
@@ -38,19 +35,17 @@ class Design(NamedTuple):
     @classmethod
     def before_fitting(cls, problem: Problem) -> "Design":
         """Return the design for the problem's economy, as if its wealth had the data's mean."""
-        if not isinstance(problem.economy, Economy):
-            return cls(problem, math.inf)
-        packed, _, scale = problem.economy._guess()
-        span = np.ptp(problem.economy.solve(tol=0.01).grid) if _pareto(problem.economy) else 0.0
-        unit = problem.data.mean / scale
-        return cls(problem, _rounded(widest_cell(packed) * unit, problem), float(span) * unit)
+        model = problem.model()
+        if (needs := model.needs()).widest == math.inf and not needs.span:
+            return cls(problem, _rounded(math.inf, problem))
+        unit = problem.data.mean / model.rough_mean()
+        return cls(problem, _rounded(needs.widest * unit, problem), needs.span * unit)
 
     @property
     def max_cells(self) -> int:
         """The most cells that a fit may use."""
-        economy = self.problem.economy
-        states = economy.income.levels.size if isinstance(economy, Economy) else 2
-        return min(_MAX_UNKNOWNS // states, 5 * _MAX_UNKNOWNS // states**2)
+        types, states = self.problem.tail.shape
+        return min(_MAX_UNKNOWNS // states, 5 * _MAX_UNKNOWNS // states**2) // types
 
     @property
     def _highest(self) -> float:
@@ -60,7 +55,7 @@ class Design(NamedTuple):
     @property
     def _bulk(self) -> float:
         """How far the cap on ``theta`` must be avoided. In a Pareto tail saving outgrows it."""
-        pareto = _pareto(self.problem.economy)
+        pareto = self.problem.tail.heavy_tailed
         return max(6.0 * self.problem.data.mean, 0.0 if pareto else 1.1 * self._highest)
 
     @property
@@ -68,14 +63,18 @@ class Design(NamedTuple):
         return 4.4 * self._bulk / (_EXPLORING_CELLS if self.problem.outliers else self.max_cells)
 
     def mesh(self) -> Mesh:
-        """Return the mesh; it has a node at the censoring point."""
-        data = self.problem.data
-        mesh = Mesh.coarsest(
-            data.limit, data.typical, max(self.widest, self._narrowest), self._bulk
-        )
-        if data.censor_point is not None:
+        """Return the mesh; where its cells are the bins, it has a node at the censoring point."""
+        data, tail, widest = self.problem.data, self.problem.tail, max(self.widest, self._narrowest)
+        if tail.unbounded:
+            mesh = Mesh.coarsest(data.limit, data.typical, widest, self._bulk, 0.5 * TAIL_GROWTH)
+        else:
+            mesh = Mesh.coarsest(data.limit, data.typical, widest, self._bulk)
+        if tail.node_at_zero:
+            mesh = mesh.from_zero()
+        elif data.censor_point is not None:
             mesh = mesh.ending_at(self._highest)
-        mesh = mesh.reaching(max(12.0 * data.mean, 3.0 * self._highest, self.span))
+        reach = (_PAST_THE_DATA if tail.unbounded else 3.0) * self._highest
+        mesh = mesh.reaching(max(12.0 * data.mean, reach, self.span))
         for _ in range(self.halvings):
             mesh = mesh.refined()
         return mesh
@@ -98,25 +97,17 @@ class Design(NamedTuple):
         """Return the design with its cells halved."""
         return self._replace(halvings=self.halvings + 1)
 
-    def mended(self, law: Law) -> "Design | None":
+    def mended(self, law: BinnedLaw) -> "Design | None":
         """Return a design that suits a solved economy, if this one is too short, coarse or fine."""
-        if not isinstance(law, ExactLaw):
-            return None
-        typical = self.problem.data.typical
-        if law.piled_up() > PILE_UP:
-            span = longer_span(self.mesh().span, typical, self.problem.economy.gamma)
-            if span is not None:
-                return self._replace(span=span)
-        needed, matters = widest_cell(law.problem()), Mesh.spacing_at(typical, self._bulk)
+        needed, span, *_ = law.needs()
+        if span:
+            return self._replace(span=span)
+        matters = Mesh.spacing_at(self.problem.data.typical, self._bulk)
         if 1.5 * max(needed, self._narrowest) < min(self.widest, matters):
             return self._replace(widest=_rounded(0.8 * needed, self.problem))
         if 4.0 * max(self.widest, self._narrowest) < min(needed, matters):
             return self._replace(widest=_rounded(0.5 * needed, self.problem))
         return None
-
-
-def _pareto(economy: object) -> bool:
-    return isinstance(getattr(economy, "rho", None), tuple)
 
 
 def _rounded(width: float, problem: Problem) -> float:

@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ctmodels._typing import FloatArray
-from ctmodels.continuous._mesh import halved
 from ctmodels.errors import ConvergenceError, ModelError
+from ctmodels.mesh import halved
 from likelihood._information import generalised_inverse
 from likelihood._optimize.trust_region import Coordinates, Optimum
 from likelihood._transform import Transform
 from likelihood.runs import run_tasks
-from likelihood.wealth._laws import ExactLaw
 from likelihood.wealth.fitting.grids import Design
-from likelihood.wealth.fitting.objective import Objective, Problem
+from likelihood.wealth.fitting.objective import Objective
+from likelihood.wealth.fitting.problem import Problem
 from likelihood.wealth.fitting.search import (
     SAME_HEIGHT,
     Climber,
@@ -28,9 +28,11 @@ from likelihood.wealth.fitting.search import (
 )
 from likelihood.wealth.fitting.spikes import Regular, without_spikes
 
+MAX_STARTS = 100_000  # hours for the simplest economy, and days for a ladder
 GRID_SHIFT = 0.1  # the move on halving the grid, in standard errors, at which refinement stops
 _NOTICEABLE = 1e-6  # the change in log-likelihood that does so: 1, and this an observation
 _RIVALS, _HOPELESS = 3, 0.01  # how many summits challenge the best, and from how far below it
+_ROUGH = 5e-3  # a gain in log-likelihood that is a tenth of a standard error away
 _SPREAD = 0.6  # of the random starts, in the logs of the parameters
 
 
@@ -43,11 +45,16 @@ class Search(NamedTuple):
 
 
 class Maximum(NamedTuple):
-    """The best optimum, and the objective that it maximises."""
+    """The best optimum, and the objective that it maximises.
+
+    The shifts are the largest move of an estimate, in standard errors, when the grid's cells are
+    halved and when the income states are doubled; NaN where that was not tried.
+    """
 
     objective: Objective
     optimum: Optimum
     grid_shift: float
+    states_shift: float
 
 
 def multistart(
@@ -66,7 +73,7 @@ def multistart(
     first = match_mean(problem, own, coordinates) if start is None else start
 
     def task(index: int, rng: np.random.Generator) -> Summit:
-        theta = scattered(first, coordinates, _SPREAD, rng) if index else first
+        theta = scattered(problem, first, coordinates, _SPREAD, rng) if index else first
         if index == 0:
             with contextlib.suppress(ModelError):
                 return climb_roughly(problem, grid, theta, coordinates, max_iter)
@@ -111,7 +118,31 @@ def polish(
             # The two may have mended the grid differently, so compare them on the challenger's.
             if found.loglike > _loglike(challenger.objective, best.theta) + SAME_HEIGHT:
                 (best, shift), climber = _refine(challenger, found, checks, **options), challenger
-    return Maximum(climber.objective, best, shift)
+    states_shift = _states_shift(climber, best, max_iter) if checks else math.nan
+    return Maximum(climber.objective, best, shift, states_shift)
+
+
+def _states_shift(climber: Climber, best: Optimum, max_iter: int) -> float:
+    """Fit again with twice the income states, where those only stand for a continuous process.
+
+    It is tried only with a survey's own bins: without them, the lumps are there for all to see.
+    """
+    problem, economy = climber.problem, climber.problem.economy_at(best.theta)
+    finer = getattr(getattr(economy, "income", None), "_refined", lambda: None)()
+    if finer is None or problem.bins is None or problem.data.sample.states is not None:
+        return math.nan
+    grid = climber.grid._replace(halvings=0) if isinstance(climber.grid, Design) else climber.grid
+    ends = []
+    try:
+        for income in (economy.income, finer):  # Both on one coarse grid, whose error cancels.
+            variant = problem._replace(economy=economy.replace(income=income))
+            again = Climber(variant, grid, climber.coordinates)
+            ends.append(again.climb(best.theta, tol=_ROUGH, max_iter=max_iter).theta)
+    except ModelError:
+        return math.nan
+    loose = inside(best.theta, climber.coordinates)
+    information = climber.objective(best.theta).information()[np.ix_(loose, loose)]
+    return _in_errors(information @ (ends[1] - ends[0])[loose], information)
 
 
 def _design(problem: Problem, summit: Summit) -> Design:
@@ -130,16 +161,15 @@ def _refine(
     """
     best, shift = climber.climb(start.theta, **options), math.nan
     steps, noticeable = start.iterations, 1.0 + _NOTICEABLE * climber.problem.data.size
-    while checks and isinstance(climber.objective.law, ExactLaw):
+    while checks and climber.objective.exact:
         grid = climber.grid.finer() if isinstance(climber.grid, Design) else halved(climber.grid)
         coarse, finer = climber.objective, climber.on(grid, best.theta, halved=True)
         loose = inside(best.theta, climber.coordinates)
         regular = without_spikes(coarse, best.theta, loose, climber.problem.data.size)
         change, shift = abs(_loglike(finer, best.theta) - best.loglike), math.inf
         if math.isfinite(change):
-            shift = _in_errors(
-                _pull(coarse, finer, best.theta, regular), regular.information, loose
-            )
+            pull = _pull(coarse, finer, best.theta, regular)[loose]
+            shift = _in_errors(pull, regular.information[np.ix_(loose, loose)])
         settled = shift <= GRID_SHIFT and change <= noticeable
         if settled or not isinstance(grid, Design) or not grid.affordable:
             break
@@ -166,10 +196,10 @@ def _loglike(objective: Objective, theta: FloatArray) -> float:
         return -math.inf
 
 
-def _in_errors(score: FloatArray, information: FloatArray, loose: np.ndarray) -> float:
+def _in_errors(score: FloatArray, information: FloatArray) -> float:
     """Return the largest move of an estimate in a Newton step, in its standard errors."""
-    inverse, flat = generalised_inverse(information[np.ix_(loose, loose)])
-    sizes = np.abs(inverse @ score[loose])[~flat] / np.sqrt(inverse.diagonal()[~flat])
+    inverse, flat = generalised_inverse(information)
+    sizes = np.abs(inverse @ score)[~flat] / np.sqrt(inverse.diagonal()[~flat])
     return float(sizes.max(initial=0.0))
 
 

@@ -1,51 +1,20 @@
-"""The log-likelihood on one fixed grid: a multinomial over bins, plus macro measurements."""
+"""The log-likelihood on one fixed grid: a multinomial over bins, plus macro measurements.
+
+With efficient weights, bin ``b`` has its own sample size ``N[b]``. With ``f`` the data's shares and
+``P`` the model's, the log-likelihood is then the Poisson one, the sum of ``N (f log P + f - P)``.
+Where all ``N[b]`` are equal, that is the multinomial.
+"""
 
 import math
-from collections.abc import Mapping
 from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ctmodels._typing import FloatArray, IntArray
-from ctmodels.continuous.economy import Economy
 from ctmodels.inequality import statistics_if_defined
-from likelihood.wealth._laws import ExactLaw, Law, NumericalLaw, is_exact
+from likelihood.wealth.fitting.problem import Problem
 from likelihood.wealth.survey.blur import blur_matrix
-from likelihood.wealth.survey.observations import Observations
-
-
-class Problem(NamedTuple):
-    """What is estimated from what; everything but the grid.
-
-    With a positive ``outliers``, that share of the probability follows the data themselves. This
-    keeps a search smooth and finite where the economy cannot reach them all; no result uses it.
-    """
-
-    economy: Any
-    free: tuple[str, ...]
-    observations: Observations | None
-    below: str
-    macro: Mapping[str, tuple[float, float]]
-    income_error: float
-    scheme: str
-    outliers: float = 0.0
-    stride: int = 1  # the cells to a bin, on a grid that is given
-
-    @property
-    def data(self) -> Observations:
-        """The observations, where there must be some."""
-        assert self.observations is not None
-        return self.observations
-
-    def economy_at(self, theta: FloatArray) -> Any:
-        """Return the economy with the free parameters set to ``theta``."""
-        return self.economy.replace(**dict(zip(self.free, theta.tolist(), strict=True)))
-
-    def theta_of(self, economy: Any) -> FloatArray:
-        """Return an economy's values of the free parameters."""
-        values = economy.parameters
-        return np.array([values[name] for name in self.free])
 
 
 class Counts(NamedTuple):
@@ -61,26 +30,42 @@ class Counts(NamedTuple):
 class Objective:
     """Evaluates a problem on one grid, starting each solve from the last.
 
-    The data are counted between every ``stride``-th node. Refining the grid under fixed bins keeps
-    the likelihood bounded, and comparable across grids, even where the density has a spike.
+    The data are counted in the survey's own bins if it has them, and otherwise between every
+    ``stride``-th node. Refining the grid under fixed bins keeps the likelihood bounded, and
+    comparable across grids, even where the density has a spike.
+
+    Attributes
+    ----------
+    edges : ndarray
+        The upper end of each bin.
+    last : int or None
+        The bin that holds all wealth above the one before it.
+    transfer : ndarray or None
+        The chance that wealth in each cell is reported in each of the survey's bins.
+    emphasis : ndarray or None
+        For efficient weights, each bin's sample size over that of the whole sample.
     """
 
     def __init__(
         self, problem: Problem, grid: FloatArray, stride: int = 1, last: int | None = None
     ) -> None:
-        self.problem, self.grid, self.stride, self.edges = problem, grid, stride, grid[::stride]
-        economy, data = problem.economy, problem.observations
-        self.law: Law
-        if is_exact(economy, problem.free):
-            self.law = ExactLaw(economy, problem.free, grid, stride, problem.scheme)
+        model, data, bins = problem.model(), problem.observations, problem.bins
+        self.problem, self.grid, self.stride = problem, grid, stride if bins is None else 1
+        self.law, self.exact = model.on(grid, self.stride), model.exact
+        self.blur = self.transfer = self.emphasis = None
+        if bins is None:
+            self.edges = grid[::stride]
+            self.last = last if last is not None or data is None else data.last_bin(self.edges)
+            if model.lumpy:
+                mean = model.rough_mean() if data is None else data.mean
+                self.blur = blur_matrix(self.edges, self.last, mean)
         else:
-            self.law = NumericalLaw(economy, problem.free, self.edges, problem.scheme)
-        self.last = last if last is not None or data is None else data.last_bin(self.edges)
-        self.blur = None
-        if isinstance(self.law, NumericalLaw) and not isinstance(economy, Economy):
-            mean = self.law.mean if data is None else data.mean
-            self.blur = blur_matrix(self.edges, self.last, mean)
-        self.by_state = data is not None and data.sample.states is not None
+            self.edges, self.last = bins.edges, bins.edges.size - 1 if last is None else last
+            self.transfer = bins.transfer(grid)
+            if bins.sizes is not None and data is not None:
+                self.emphasis = bins.sizes[: self.last + 1] / data.size
+        by_state = data is not None and data.sample.states is not None
+        self.observed_states = model.shape()[1] if by_state else 0
         self._counts: dict[int, Counts] = {}
         self._latest: tuple[bytes, Evaluation] | None = None
 
@@ -98,7 +83,7 @@ class Objective:
         if classes not in self._counts:
             held, table, log_widths = np.empty(0, dtype=np.intp), np.empty(0), 0.0
             if (data := self.problem.observations) is not None:
-                table, log_widths = data.count(self.edges, self.last, classes)
+                table, log_widths = data.count(self.edges, self.last, classes, self.emphasis)
                 if self.blur is not None:
                     table = self.blur @ table
                     table[table < 1e-9] = 0.0
@@ -114,43 +99,61 @@ class Evaluation:
 
     def __init__(self, objective: Objective) -> None:
         self._objective, self._problem, self.law = objective, objective.problem, objective.law
-        law, last = self.law, objective.last
-        self._emission = self._emit()
+        last, self._log_units, self._transfer = objective.last, self.law.log_units, None
+        if objective.transfer is not None:
+            self._transfer = objective.transfer * np.exp(self._log_units)
+            self._log_units = np.zeros(len(self._transfer))
+        logs, self._emission = self._log_units, self._emit()
         if last is not None:
-            self._tail = np.exp(np.minimum(law.log_units[last:] - law.log_units[last], 600.0))
-        self._sharp = self._censored(law.bins.dot(self._emission))
+            self._tail = np.exp(np.minimum(logs[last:] - logs[last], 600.0))
+        self._sharp = self._reported(self.law.bins.dot(self._emission))
         self.cells = self._blurred(self._sharp)
-        self._first, self._data = (
-            int(self._problem.below == "drop"),
-            objective.counts(self.cells.shape[1]),
-        )
+        self._first = int(self._problem.below == "drop")
+        self._data = objective.counts(self.cells.shape[1])
         # The unit of the bin that is dropped, and the probability that is left.
-        self._dropped_unit = self._first * math.exp(law.log_units[0])
+        self._dropped_unit = self._first * math.exp(logs[0])
         self._kept = 1.0 - self._dropped_unit * sum(self.cells[0].tolist())
+        self.loglike = self._wealth_loglike()
+        if self._problem.macro and self.loglike > -math.inf:
+            self.loglike += self._macro_loglike()
+
+    def _wealth_loglike(self) -> float:
         held, bins, counts, size, log_widths = self._data
         self._at_data, self._explained = self.cells.take(held), counts
         if self._problem.outliers:
             self._at_data = np.maximum(self._at_data, 1e-300)
         if self._kept < 1e-9 or (size and self._at_data.min() <= 0):
-            self.loglike = -math.inf
-            return
-        logs = np.log(self._at_data) + law.log_units.take(bins) - math.log(self._kept)
+            return -math.inf
+        logs = np.log(self._at_data) + self._log_units.take(bins) - math.log(self._kept)
         if self._problem.outliers:
             mixed = np.logaddexp(logs, np.log(counts * (self._problem.outliers / size)))
             self._explained, logs = counts * np.exp(logs - mixed), mixed
-        self.loglike = float(counts.dot(logs)) - log_widths
-        if self._problem.macro:
-            self.loglike += self._macro_loglike()
+        excess = 0.0 if self._objective.emphasis is None else self.expected.sum() - size
+        return float(counts.dot(logs)) - log_widths - excess
 
-    def implied(self) -> dict[str, float]:
-        """Return the equilibrium's aggregates and inequality."""
-        return self.law.aggregates() | statistics_if_defined(self.law.wealth().inequality)
+    @cached_property
+    def expected(self) -> FloatArray:
+        """The counts that the economy leads one to expect, shape (bins, classes)."""
+        data, emphasis = self._problem.observations, self._objective.emphasis
+        counts = self._among_kept(self.cells) * (1.0 if data is None else data.size)
+        return counts if emphasis is None else counts * emphasis[:, None]
+
+    def deviance(self) -> float:
+        """Return twice the log-likelihood by which the economy falls short of a perfect fit."""
+        counts, expected = self._data.counts, self.expected
+        surprise = counts @ np.log(counts / expected.take(self._data.cells))
+        return 2.0 * float(surprise + expected.sum() - counts.sum())
+
+    def implied(self, *, costly: bool = False) -> dict[str, float]:
+        """Return the equilibrium's aggregates and inequality; ``costly`` adds what takes solves."""
+        inequality = statistics_if_defined(self.law.wealth().inequality)
+        return self.law.aggregates() | inequality | self.law.features(costly=costly)
 
     def _emit(self) -> FloatArray:
         """Return the probability of each class of observation, by state."""
         states, data = self.law.bins.shape[1], self._problem.observations
         if data is None or data.income_edges is None:
-            return _fixed_emission(states, self._objective.by_state)
+            return _fixed_emission(states, self._objective.observed_states)
         from scipy.special import ndtr
 
         z = np.pad(self._income_scores, ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
@@ -160,12 +163,14 @@ class Evaluation:
     def _income_scores(self) -> FloatArray:
         """The edges of the income classes, in measurement errors from each state's income."""
         law, data = self.law, self._problem.observations
-        assert isinstance(law, ExactLaw) and data is not None and data.income_edges is not None
+        assert data is not None and data.income_edges is not None
         logs = np.log(np.maximum(law.income(), 1e-300))
         return (data.income_edges - logs[:, None]) / self._problem.income_error
 
-    def _censored(self, cells: FloatArray) -> FloatArray:
-        """Gather the bins from ``last`` on into one; the bins are the second axis from the end."""
+    def _reported(self, cells: FloatArray) -> FloatArray:
+        """Move the law's bins, the second axis from the end, into those that are counted."""
+        if self._transfer is not None:
+            cells = self._transfer @ cells
         if (last := self._objective.last) is None:
             return cells
         cells[..., last, :] = self._tail @ cells[..., last:, :]
@@ -181,20 +186,23 @@ class Evaluation:
         slopes = law.slopes()
         parameters, bins, states = slopes.shape
         d_cells = slopes.reshape(-1, states).dot(self._emission).reshape(parameters, bins, -1)
-        if data is not None and data.income_edges is not None and isinstance(law, ExactLaw):
+        if data is not None and data.income_edges is not None:
             density = np.exp(-0.5 * self._income_scores**2) / math.sqrt(2.0 * math.pi)
             by_log = -np.diff(np.pad(density, ((0, 0), (1, 1)))) / self._problem.income_error
             d_logs = law.income_slopes() / np.maximum(law.income(), 1e-300)
             d_cells += law.bins @ (d_logs[:, :, None] * by_log)
-        return self._blurred(self._censored(d_cells))
+        return self._blurred(self._reported(d_cells))
 
     @cached_property
     def score(self) -> FloatArray:
         """The gradient of the log-likelihood."""
-        weights = np.zeros(self.cells.shape)
-        # The probabilities sum to one, so what is kept moves against the bin that is dropped.
-        weights[0] = self._explained.sum() * self._dropped_unit / self._kept
+        weights, surplus = np.zeros(self.cells.shape), self._explained.sum()
         weights.put(self._data.cells, self._explained / self._at_data)
+        if (emphasis := self._objective.emphasis) is not None:
+            weights -= emphasis[:, None] * (self._problem.data.size / self._kept)
+            surplus -= self.expected.sum()
+        if self._first:  # The probabilities sum to one, so what is kept moves against this bin.
+            weights[0] = surplus * self._dropped_unit / self._kept
         score = self._slopes.reshape(-1, weights.size).dot(weights.ravel())
         if self._problem.macro:
             score -= self._macro_errors @ self._macro_slopes
@@ -208,7 +216,9 @@ class Evaluation:
 
     @property
     def observation_scores(self) -> FloatArray:
-        """`cell_scores` by the cell in which wealth really lies, before any blur."""
+        """What a unit of weight adds to the score, by the cell in which it is counted."""
+        if (emphasis := self._objective.emphasis) is not None:
+            return self.cell_scores * emphasis[:, None]
         if (blur := self._objective.blur) is None:
             return self.cell_scores
         return blur[self._first :].T @ self.cell_scores[:, self._first :]
@@ -219,14 +229,18 @@ class Evaluation:
         return self._among_kept(self._sharp)
 
     def _among_kept(self, cells: FloatArray) -> FloatArray:
-        shares = np.maximum(cells * np.exp(self.law.log_units[: len(cells), None]), 0.0)
+        shares = np.maximum(cells * np.exp(self._log_units[: len(cells), None]), 0.0)
         shares[: self._first] = 0.0
         return shares / (shares.sum() or 1.0)
 
     def information(self, nobs: float | None = None) -> FloatArray:
         """Return the Fisher information of ``nobs`` observations and the macro measurements."""
-        nobs = (self._data.size or 1.0) if nobs is None else nobs
-        roots = self.cell_scores * np.sqrt(self._among_kept(self.cells))
+        shares, emphasis = self._among_kept(self.cells), self._objective.emphasis
+        if emphasis is None:
+            nobs = (self._data.size or 1.0) if nobs is None else nobs
+        else:
+            shares, nobs = shares * emphasis[:, None], nobs or self._problem.data.size
+        roots = self.cell_scores * np.sqrt(shares)
         roots = roots.reshape(len(roots), -1)
         return nobs * roots @ roots.T + self.macro_information
 
@@ -251,5 +265,6 @@ class Evaluation:
 
 
 @cache
-def _fixed_emission(states: int, observed: bool) -> FloatArray:
-    return np.eye(states) if observed else np.ones((states, 1))
+def _fixed_emission(columns: int, states: int) -> FloatArray:
+    """Return the matrix that sums over types, and over states too if none is observed."""
+    return np.tile(np.eye(states), (columns // states, 1)) if states else np.ones((columns, 1))

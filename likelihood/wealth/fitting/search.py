@@ -1,5 +1,6 @@
 """Starting values, and climbs from many of them."""
 
+import contextlib
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -7,14 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ctmodels._typing import FloatArray
-from ctmodels.continuous.economy import Economy
-from ctmodels.errors import ConvergenceError
+from ctmodels.errors import ConvergenceError, InputError
+from ctmodels.laws import limit_of, wealth_model
 from likelihood._optimize.trust_region import Coordinates, Optimum, maximise
-from likelihood.wealth._laws import limit_of
 from likelihood.wealth.fitting.grids import Design
-from likelihood.wealth.fitting.objective import Objective, Problem
+from likelihood.wealth.fitting.objective import Objective
+from likelihood.wealth.fitting.problem import Problem
 
-_MAX_REBUILDS, _CHEAP = 20, 1_000
+_MAX_REBUILDS, _REDRAWS = 20, 20
+_CHEAP = 1_000  # the cells below which a search can afford the default grid
 SAME_HEIGHT, _SAME_PLACE = 0.05, 0.05  # in log-likelihood, and in the logs of the parameters
 
 
@@ -30,8 +32,8 @@ def match_mean(problem: Problem, theta: FloatArray, coordinates: Coordinates) ->
     def misfit(z: FloatArray) -> float:
         economy = problem.economy_at(coordinates.theta(z))
         if without_debt:
-            return math.log(_rough_mean(economy.replace(borrowing_limit=0.0)) / mean)
-        return math.log(_rough_mean(economy) / (mean - limit_of(economy)))
+            return math.log(wealth_model(economy.replace(borrowing_limit=0.0)).rough_mean() / mean)
+        return math.log(wealth_model(economy).rough_mean() / (mean - limit_of(economy)))
 
     movable = [name == "tfp" or "tfp" not in problem.free for name in problem.free]
     z = coordinates.clip(coordinates.of(theta))
@@ -56,19 +58,24 @@ def match_mean(problem: Problem, theta: FloatArray, coordinates: Coordinates) ->
     return coordinates.theta(z)
 
 
-def _rough_mean(economy: Any) -> float:
-    """Return about the economy's mean wealth above its limit."""
-    if isinstance(economy, Economy):
-        return economy._guess()[2]
-    return float(economy.solve().wealth.mean()) - limit_of(economy)
-
-
 def scattered(
-    theta: FloatArray, coordinates: Coordinates, spread: Any, rng: np.random.Generator
+    problem: Problem,
+    theta: FloatArray,
+    coordinates: Coordinates,
+    spread: float,
+    rng: np.random.Generator,
 ) -> FloatArray:
-    """Return a random point around ``theta``; ``spread`` is a standard deviation in logs."""
-    z = coordinates.of(theta) + spread * rng.standard_normal(theta.size)
-    return coordinates.theta(coordinates.clip(z))
+    """Return a random point around ``theta`` at which the economy is defined.
+
+    ``spread`` is a standard deviation in logs.
+    """
+    for _ in range(_REDRAWS):
+        z = coordinates.of(theta) + spread * rng.standard_normal(theta.size)
+        point = coordinates.theta(coordinates.clip(z))
+        with contextlib.suppress(InputError):
+            problem.economy_at(point)
+            break
+    return point
 
 
 class Climber:
@@ -169,7 +176,8 @@ def climb_roughly(
     problem = problem._replace(economy=problem.economy_at(start))
     if grid is None:
         grid = Design.before_fitting(problem)
-        grid = grid.finer() if grid.mesh().cells < _CHEAP else grid
+        cheap = grid.mesh().cells < _CHEAP and not problem.tail.unbounded
+        grid = grid.finer() if cheap else grid
     climber = Climber(problem, grid, coordinates)
     best = climber.climb(start, tol=tol, max_iter=max_iter)
     final = climber.grid

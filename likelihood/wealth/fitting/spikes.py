@@ -28,9 +28,12 @@ class Regular(NamedTuple):
 def without_spikes(
     objective: Objective, theta: FloatArray, loose: np.ndarray, size: float
 ) -> Regular:
-    """Return what standard errors rest on, for ``size`` households. A blurred law has no spikes."""
+    """Return what standard errors rest on, for ``size`` households.
+
+    A blurred law has no spikes, and a survey's own bins are too wide to show them.
+    """
     point = objective(theta)
-    if objective.blur is not None:
+    if objective.blur is not None or objective.transfer is not None:
         return Regular(point.observation_scores, point.information(size), False)
     scores, spiky = _pooled(point.cell_scores, point.probabilities, loose, objective.last)
     each = np.einsum("pkc,qkc->pq", scores * point.probabilities, scores)

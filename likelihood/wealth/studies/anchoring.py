@@ -7,13 +7,13 @@ from typing import Any
 
 from ctmodels.errors import InputError
 from likelihood import _codec
-from likelihood.wealth.model import WealthLikelihood
+from likelihood.wealth.core import Likelihood
 from likelihood.wealth.result import WealthFit
 
 
 def anchored(
-    model: WealthLikelihood, fit: WealthFit | None, **workers: Any
-) -> tuple[WealthLikelihood, WealthFit]:
+    model: Likelihood, fit: WealthFit | None, **workers: Any
+) -> tuple[Likelihood, WealthFit]:
     """Return a copy of `model` that stays on its fit's grid, and the fit, made if none is given."""
     if model.data is None:
         raise InputError("This needs data: give the WealthLikelihood a sample.")
@@ -33,7 +33,7 @@ def anchored(
     return model, fit
 
 
-def described(model: WealthLikelihood) -> dict[str, Any]:
+def described(model: Likelihood) -> dict[str, Any]:
     """Return everything that tells one likelihood from another, for a checkpoint."""
     return model.settings | {"economy": _codec.encode(model.economy), "grid": model._given_grid}
 

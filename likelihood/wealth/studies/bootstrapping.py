@@ -16,9 +16,10 @@ from ctmodels._typing import Seed
 from ctmodels.errors import ConvergenceError
 from likelihood import _codec, _text
 from likelihood._storage import PathLike
+from likelihood.data.brackets import WealthBrackets
 from likelihood.results import Estimate
 from likelihood.runs import Run, run_tasks
-from likelihood.wealth.model import WealthLikelihood
+from likelihood.wealth.core import Likelihood
 from likelihood.wealth.result import WealthFit
 from likelihood.wealth.studies.anchoring import described, fits_poorly
 from likelihood.wealth.studies.resuming import resumed
@@ -63,7 +64,7 @@ class Bootstrap(Estimate):
 
 
 def bootstrap(
-    model: WealthLikelihood,
+    model: Likelihood,
     *,
     method: str = "parametric",
     replications: int = 200,
@@ -84,7 +85,8 @@ def bootstrap(
         ``parametric`` simulates the effective number of households from the fitted economy
         (Parra-Alvarez, Posch and Wang, 2017, appendix E). The others do not take the economy to
         be true: ``resample`` draws the clusters, or else the rows, with replacement, and
-        ``weighted`` multiplies the weight of each by a standard exponential draw.
+        ``weighted`` multiplies the weight of each by a standard exponential draw. For brackets,
+        both redraw the number of households in each.
     replications : int
     fit : WealthFit, optional
         The model's fit. It is made if it is not given.
@@ -139,7 +141,7 @@ def bootstrap(
     )
 
 
-def outcome(model: WealthLikelihood, fit: WealthFit) -> dict[str, Any]:
+def outcome(model: Likelihood, fit: WealthFit) -> dict[str, Any]:
     """Return what a study keeps of a fit; raise ConvergenceError if it did not converge."""
     if not fit.converged:
         raise ConvergenceError("The optimiser stopped before it had converged.")
@@ -155,15 +157,19 @@ def _refit(
 
 
 def _simulated(
-    model: WealthLikelihood, population: Population, size: float, rng: np.random.Generator
-) -> WealthLikelihood:
+    model: Likelihood, population: Population, size: float, rng: np.random.Generator
+) -> Likelihood:
     macro = remeasured(model.macro, population.aggregates, rng)
     return model.replace(data=population.survey(round(size), rng), macro=macro)
 
 
-def _reweighted(model: WealthLikelihood, method: str, rng: np.random.Generator) -> WealthLikelihood:
+def _reweighted(model: Likelihood, method: str, rng: np.random.Generator) -> Likelihood:
     data = model.data
     assert data is not None
+    if isinstance(data, WealthBrackets):
+        drawn = rng.poisson(data.shares * data.effective_sizes) / data.effective_sizes
+        macro = remeasured(model.macro, {name: x for name, (x, _) in model.macro.items()}, rng)
+        return model.replace(data=data.replace(shares=drawn), macro=macro)
     units = np.arange(len(data)) if data.clusters is None else data.clusters
     n = units.max() + 1
     if method == "weighted":

@@ -17,7 +17,7 @@ import pandas as pd
 
 from ctmodels import _checks
 from ctmodels._typing import FloatArray, Seed
-from ctmodels.continuous._mesh import halved
+from ctmodels.mesh import halved
 from likelihood import _codec, _storage, _text
 from likelihood._optimize.trust_region import Coordinates
 from likelihood._storage import PathLike
@@ -25,11 +25,10 @@ from likelihood.identification import Curvature, analyze_information
 from likelihood.results import Summarised, Summary
 from likelihood.runs import run_tasks
 from likelihood.runs.runner import root_seed
-from likelihood.wealth._laws import is_exact
+from likelihood.wealth.core import Likelihood
 from likelihood.wealth.fitting.maximum import inside
 from likelihood.wealth.fitting.search import match_mean, scattered
 from likelihood.wealth.fitting.spikes import without_spikes
-from likelihood.wealth.model import WealthLikelihood
 from likelihood.wealth.result import WealthFit
 from likelihood.wealth.studies.anchoring import anchored, described, room
 from likelihood.wealth.studies.profiles import IRREGULAR, Profile, critical_root, profiles_around
@@ -119,7 +118,7 @@ class Identification(Summarised):
 
 
 def identify(
-    model: WealthLikelihood,
+    model: Likelihood,
     *,
     nobs: int | None = None,
     fit: WealthFit | None = None,
@@ -188,8 +187,8 @@ def identify(
 
 
 def _subject(
-    model: WealthLikelihood, fit: WealthFit | None, nobs: int | None
-) -> tuple[WealthLikelihood, FloatArray, float, str]:
+    model: Likelihood, fit: WealthFit | None, nobs: int | None
+) -> tuple[Likelihood, FloatArray, float, str]:
     """Return the model to analyse, the point, the sample size, and those in words."""
     name, where = type(model.economy).__name__, "given values"
     if fit is not None:
@@ -205,15 +204,17 @@ def _subject(
     return model.replace(data=None), model.start, size, source
 
 
-def _information(model: WealthLikelihood, theta: FloatArray, size: float) -> FloatArray:
+def _information(model: Likelihood, theta: FloatArray, size: float) -> FloatArray:
     """Return the information behind a fit's standard errors, which leaves out spikes."""
     loose = inside(theta, Coordinates(model.transform, theta))
     return without_spikes(model._current_objective(), theta, loose, size).information
 
 
-def _spikes(model: WealthLikelihood, theta: FloatArray) -> Iterator[str]:
+def _spikes(model: Likelihood, theta: FloatArray) -> Iterator[str]:
     """Warn where the information has no limit as the bins get finer."""
-    if is_exact(model.economy, model.free):
+    if model._problem.bins is not None:  # Bins that the survey fixes do not get finer.
+        return
+    if model._problem.model().exact:
         coarse, fine = model, model.replace(grid=halved(halved(model.grid)))
     else:  # the economy keeps its own grid, and bins finer than that would show nothing
         coarse, fine = model.replace(grid=model.grid[::2]), model
@@ -245,16 +246,16 @@ def _overtaken(profiles: Mapping[str, Profile]) -> Iterator[str]:
         )
 
 
-def _on_quantiles(model: WealthLikelihood, size: int) -> WealthLikelihood:
+def _on_quantiles(model: Likelihood, size: int) -> Likelihood:
     """Return the model with the sample, and the macro measurements, that it leads one to expect."""
     population = Population.of(model, model.start, "wealth")
     macro = {name: (population.aggregates[name], se) for name, (_, se) in model.macro.items()}
-    wealth = population.wealth.ppf((np.arange(size) + 0.5) / size)
+    wealth = population.reported.ppf((np.arange(size) + 0.5) / size)
     return model.replace(data=wealth, macro=macro, grid=model.grid)
 
 
 def _maxima(
-    model: WealthLikelihood, theta: FloatArray, starts: int, seed: int, options: dict[str, Any]
+    model: Likelihood, theta: FloatArray, starts: int, seed: int, options: dict[str, Any]
 ) -> pd.DataFrame:
     """Return where random starts end, unless the likelihood ratio rejects that point."""
     settings = described(model) | {"theta": theta}
@@ -266,11 +267,9 @@ def _maxima(
     return ends[ends["statistic"] < critical_root(_ALPHA) ** 2]
 
 
-def _climb(
-    model: WealthLikelihood, theta: FloatArray, _: int, rng: np.random.Generator
-) -> FloatArray:
+def _climb(model: Likelihood, theta: FloatArray, _: int, rng: np.random.Generator) -> FloatArray:
     box = Coordinates(model.transform, theta)
-    start = match_mean(model._problem, scattered(theta, box, _SPREAD, rng), box)
+    start = match_mean(model._problem, scattered(model._problem, theta, box, _SPREAD, rng), box)
     fit = model.replace().fit(start, starts=1, checks=False, tol=1e-4)
     return np.append(fit.params, fit.llf)
 

@@ -12,14 +12,13 @@ import pandas as pd
 
 from ctmodels import _checks
 from ctmodels._typing import Seed
-from ctmodels.continuous.economy import Economy
 from ctmodels.errors import ConvergenceError, InputError
 from likelihood import _codec, _storage, _text
 from likelihood._storage import PathLike
 from likelihood.results import Summarised, Summary
 from likelihood.runs import run_tasks
 from likelihood.runs.runner import FAILURES
-from likelihood.wealth.model import WealthLikelihood
+from likelihood.wealth.core import Likelihood
 from likelihood.wealth.studies.anchoring import described
 from likelihood.wealth.studies.bootstrapping import outcome
 from likelihood.wealth.studies.profiles import critical_root
@@ -119,7 +118,7 @@ class MonteCarlo(Summarised):
 
 
 def monte_carlo(
-    model: WealthLikelihood,
+    model: Likelihood,
     nobs: int | Sequence[int] = 5000,
     *,
     replications: int = 500,
@@ -190,9 +189,7 @@ def monte_carlo(
     return MonteCarlo(fits=fits, truth=truth, settings=model.settings | design, seed=run.seed)
 
 
-def _variant(
-    model: WealthLikelihood, label: str, fixed: Mapping[str, float]
-) -> tuple[WealthLikelihood, bool]:
+def _variant(model: Likelihood, label: str, fixed: Mapping[str, float]) -> tuple[Likelihood, bool]:
     """Return a scenario's model, and whether its fixed values are the true ones."""
     economy = model.economy.replace(**fixed)
     if not (free := [name for name in model.free if name not in fixed]):
@@ -200,15 +197,14 @@ def _variant(
     return model.replace(economy=economy, free=free), economy.parameters == model.economy.parameters
 
 
-def _population(model: WealthLikelihood, observe: str) -> Population:
-    economy = model.economy
-    grid = economy.solve(tol=_POPULATION_TOL).grid if isinstance(economy, Economy) else None
+def _population(model: Likelihood, observe: str) -> Population:
+    grid = model._problem.model().accurate_grid(_POPULATION_TOL)
     return Population.of(model.replace(grid=grid, scheme="centered"), model.start, observe)
 
 
 def _replicate(
     population: Population,
-    variants: Mapping[str, tuple[WealthLikelihood, bool]],
+    variants: Mapping[str, tuple[Likelihood, bool]],
     starts: int,
     task: tuple[int, int],
     rng: np.random.Generator,

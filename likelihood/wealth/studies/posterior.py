@@ -18,13 +18,13 @@ from ctmodels.inequality import Lorenz, statistics_if_defined
 from likelihood._storage import PathLike
 from likelihood.sampling import sample
 from likelihood.sampling._arviz import assemble, groups_of
-from likelihood.wealth.model import WealthLikelihood
+from likelihood.wealth.core import Likelihood
 from likelihood.wealth.result import WealthFit
 from likelihood.wealth.studies.anchoring import described, fits_poorly
 from likelihood.wealth.studies.resuming import resumed
 from likelihood.wealth.studies.simulation import Population
 
-# The median, and the standard deviation of the log, by the first word of a parameter's name.
+# The median, and the standard deviation of the log, by a parameter's name less any number.
 _LOGNORMAL = {
     "gamma": (2.0, 1.0),
     "rho": (0.05, 1.5),
@@ -34,6 +34,9 @@ _LOGNORMAL = {
     "rate": (0.5, 2.0),
     "up": (0.1, 2.5),
     "down": (0.1, 2.5),
+    "rho_sd": (0.015, 1.0),
+    "return_sd": (0.15, 0.75),
+    "death_rate": (0.02, 0.5),
 }
 _BETA = {"alpha": (2.0, 3.0), "beta": (19.0, 1.0)}
 _LEVELS = np.array([1, 2.5, 5, *range(10, 100, 5), 97.5, 99, 99.5, 99.9]) / 100
@@ -44,7 +47,7 @@ _POOR_FIT = (
 )
 
 
-def default_priors(model: WealthLikelihood) -> dict[str, Any]:
+def default_priors(model: Likelihood) -> dict[str, Any]:
     """Return the proper, wide priors that `sample_posterior` uses unless it is given others."""
     pairs = zip(model.free, model.start, strict=True)
     return {name: _default_prior(name, value, *model.bounds[name]) for name, value in pairs}
@@ -63,7 +66,7 @@ def _default_prior(name: str, value: float, lower: float, upper: float) -> Any:
 
 
 def sample_posterior(
-    model: WealthLikelihood,
+    model: Likelihood,
     *,
     priors: Mapping[str, Any] | None = None,
     fit: WealthFit | None = None,
@@ -102,7 +105,7 @@ def sample_posterior(
         laws[_checks.choice("free parameter", name, model.free)] = law
     start = cov = None
     doubts = []
-    source: WealthLikelihood | _WithoutData = model.replace()
+    source: Likelihood | _WithoutData = model.replace()
     if model.data is not None:
         model, fit = resumed(model, fit, checkpoint, n_jobs=n_jobs, scheduler=scheduler)
         source, start, cov = model, fit.params, fit.covariances["information"]
@@ -140,7 +143,7 @@ def sample_posterior(
 class _WithoutData:
     """A flat likelihood. A prior is too wide for one grid, so each economy chooses its own."""
 
-    def __init__(self, model: WealthLikelihood) -> None:
+    def __init__(self, model: Likelihood) -> None:
         self._model = model
 
     def loglike(self, theta: FloatArray) -> float:
@@ -154,7 +157,7 @@ class _WithoutData:
         pass
 
 
-def _predictive(model: WealthLikelihood, draws: Any) -> dict[str, Any]:
+def _predictive(model: Likelihood, draws: Any) -> dict[str, Any]:
     """Return quantiles and Lorenz curves, of the data and of samples of their effective size."""
     import xarray
 
@@ -169,7 +172,7 @@ def _predictive(model: WealthLikelihood, draws: Any) -> dict[str, Any]:
     quantiles, shares = [], []
     model.reset()
     for theta in rng.choice(thetas, _REPLICATES):
-        wealth = Population.of(model, theta, "wealth").wealth.ppf(np.sort(rng.random(size)))
+        wealth = Population.of(model, theta, "wealth").reported.ppf(np.sort(rng.random(size)))
         quantiles.append(np.quantile(wealth, _LEVELS, method="inverted_cdf"))
         shares.append(lorenz(wealth, np.ones(size)))
 

@@ -21,7 +21,7 @@ from likelihood._optimize.trust_region import Coordinates
 from likelihood.results import Summarised, Summary
 from likelihood.runs import run_tasks
 from likelihood.runs.runner import FAILURES
-from likelihood.wealth.model import WealthLikelihood
+from likelihood.wealth.core import Likelihood
 from likelihood.wealth.result import WealthFit
 from likelihood.wealth.studies.anchoring import described
 from likelihood.wealth.studies.resuming import resumed
@@ -84,7 +84,7 @@ class Profile(Summarised):
 
 
 def profile(
-    model: WealthLikelihood,
+    model: Likelihood,
     names: Sequence[str] | None = None,
     *,
     alpha: float = 0.05,
@@ -114,7 +114,7 @@ def profile(
 
 
 def profiles_around(
-    model: WealthLikelihood,
+    model: Likelihood,
     theta: FloatArray,
     names: Sequence[str] | None,
     alpha: float,
@@ -147,7 +147,7 @@ def critical_root(alpha: float) -> float:
 
 
 def _walk(
-    model: WealthLikelihood, theta: FloatArray, far: float, task: tuple[str, int], _: Any
+    model: Likelihood, theta: FloatArray, far: float, task: tuple[str, int], _: Any
 ) -> FloatArray:
     """Return rows of (parameters, log-likelihood), from `theta` outwards on one side."""
     model, (k, side) = model.replace(), (model.free.index(task[0]), task[1])
@@ -179,7 +179,7 @@ def _walk(
     return np.array(rows)
 
 
-def _best_given(model: WealthLikelihood, start: FloatArray, k: int) -> FloatArray:
+def _best_given(model: Likelihood, start: FloatArray, k: int) -> FloatArray:
     """Return (parameters, log-likelihood) at the maximum with parameter `k` as in `start`."""
     others = [name for i, name in enumerate(model.free) if i != k]
     if not others:

@@ -4,14 +4,14 @@ from typing import Any
 
 from likelihood._storage import PathLike
 from likelihood.runs._recall import recalled_fit
-from likelihood.wealth.model import WealthLikelihood
+from likelihood.wealth.core import Likelihood
 from likelihood.wealth.result import WealthFit
 from likelihood.wealth.studies.anchoring import anchored, described
 
 
 def resumed(
-    model: WealthLikelihood, fit: WealthFit | None, checkpoint: PathLike | None, **workers: Any
-) -> tuple[WealthLikelihood, WealthFit]:
+    model: Likelihood, fit: WealthFit | None, checkpoint: PathLike | None, **workers: Any
+) -> tuple[Likelihood, WealthFit]:
     """Do as `anchored`, with the fit that the checkpoint keeps."""
     if checkpoint is None:
         return anchored(model, fit, **workers)

@@ -7,12 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ctmodels._typing import FloatArray
+from ctmodels._typing import FloatArray, IntArray
 from ctmodels.distribution import WealthDistribution
 from ctmodels.errors import InputError
 from likelihood.data.sample import WealthSample
-from likelihood.wealth._laws import ExactLaw
-from likelihood.wealth.model import WealthLikelihood
+from likelihood.wealth.core import Likelihood
+from likelihood.wealth.survey.bins import SurveyBins
+from likelihood.wealth.survey.measurement import as_reported
 
 Macro = dict[str, tuple[float, float]]
 OBSERVABLES = ("wealth", "states", "income")
@@ -20,34 +21,86 @@ OBSERVABLES = ("wealth", "states", "income")
 
 @dataclass(frozen=True)
 class Population:
-    """What a survey of an equilibrium draws from; `income` is by state, if it is observed."""
+    """What a survey of an equilibrium draws from.
+
+    Attributes
+    ----------
+    wealth : WealthDistribution
+        The law of true wealth.
+    income : ndarray or None
+        Labour income by state, if it is observed.
+    bins : SurveyBins or None
+        The measurement error, and where the rich are oversampled, how densely.
+    """
 
     wealth: WealthDistribution
     aggregates: dict[str, float]
     observe: str
     income: FloatArray | None
     income_error: float
+    bins: SurveyBins | None
 
     @classmethod
-    def of(cls, model: WealthLikelihood, theta: FloatArray, observe: str) -> Population:
+    def of(cls, model: Likelihood, theta: FloatArray, observe: str) -> Population:
         """Solve `model` at `theta`. Households that the likelihood would drop are never drawn."""
-        law = model._evaluate(theta).law
-        if observe == "income" and not isinstance(law, ExactLaw):
-            raise InputError("Only a continuous-time economy can be surveyed for income.")
-        wealth = law.wealth().above_limit() if model.below == "drop" else law.wealth()
-        income = law.income() if isinstance(law, ExactLaw) else None
-        return cls(wealth, model.aggregates(theta), observe, income, model.income_error)
+        law, bins = model._evaluate(theta).law, model._problem.bins
+        wealth, income = law.wealth(), None
+        if observe == "income":
+            if not model._current_objective().exact:
+                raise InputError("Only a continuous-time economy can be surveyed for income.")
+            income = law.income()[: wealth.log_mass.shape[1]]
+        # With measurement error, some of those at a limit below zero report more than it.
+        if model.below == "drop" and not (model.wealth_error and wealth.edges[0] < 0):
+            wealth = wealth.above_limit()
+        return cls(wealth, model.aggregates(theta), observe, income, model.income_error, bins)
+
+    @property
+    def reported(self) -> WealthDistribution:
+        """The law of wealth as it is reported."""
+        return as_reported(self.wealth, 0.0 if self.bins is None else self.bins.error)
 
     def survey(self, n: int, rng: np.random.Generator) -> WealthSample:
-        """Draw `n` independent households."""
-        if self.observe == "wealth":
-            return WealthSample(self.wealth.rvs(n, seed=rng))
-        wealth, states = self.wealth.rvs_joint(n, seed=rng)
-        if self.observe == "states" or self.income is None:
-            return WealthSample(wealth, states=states)
-        return WealthSample(
-            wealth, income=self.income[states] * rng.lognormal(0, self.income_error, n)
-        )
+        """Draw a sample whose effective size is about `n`."""
+        sizes = None if self.bins is None else self.bins.sizes
+        weights, states = None, None
+        if self.bins is not None and sizes is not None and sizes.max() > 1.01 * sizes.min():
+            wealth, weights = oversampled(self.wealth, self.bins.edges[:-1], sizes, n, rng)
+            if self.observe != "wealth":
+                states = _states_given(self.wealth, wealth, rng)
+        elif self.observe == "wealth":
+            wealth = self.wealth.rvs(n, seed=rng)
+        else:
+            wealth, states = self.wealth.rvs_joint(n, seed=rng)
+        if self.bins is not None and self.bins.error:
+            wealth = wealth * rng.lognormal(0, self.bins.error, wealth.size)
+        if self.income is None:
+            return WealthSample(wealth, weights, states=states)
+        income = self.income[states] * rng.lognormal(0, self.income_error, wealth.size)
+        return WealthSample(wealth, weights, income=income)
+
+
+def oversampled(
+    law: WealthDistribution, edges: FloatArray, rates: FloatArray, n: int, rng: np.random.Generator
+) -> tuple[FloatArray, FloatArray]:
+    """Draw wealth and weights, sampling the ranges that `edges` divide at these relative `rates`.
+
+    Kish's effective size of the sample is about `n`.
+    """
+    above = np.concatenate([[1.0], law.sf(edges), [0.0]])
+    shares = -np.diff(above)
+    counts = rng.poisson(n * (shares / rates).sum() * rates * shares)
+    tails = np.repeat(above[1:], counts) + np.repeat(shares, counts) * (
+        1 - rng.random(counts.sum())
+    )
+    return law.ppf(np.clip(1.0 - tails, 0.0, 1.0)), np.repeat(1.0 / rates, counts)
+
+
+def _states_given(
+    law: WealthDistribution, wealth: FloatArray, rng: np.random.Generator
+) -> IntArray:
+    rows = np.minimum(law.edges.searchsorted(wealth), law.edges.size - 1)
+    cumulative = np.exp(law.log_mass).cumsum(axis=1)[rows]
+    return (rng.random(wealth.size)[:, None] * cumulative[:, -1:] > cumulative[:, :-1]).sum(axis=1)
 
 
 def observed_in(data: WealthSample | None) -> str:

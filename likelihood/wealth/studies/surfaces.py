@@ -12,15 +12,12 @@ from numpy.typing import ArrayLike
 
 from ctmodels import _checks
 from ctmodels._typing import FloatArray
-from ctmodels.continuous._mesh import widest_cell
-from ctmodels.continuous._refinement import PILE_UP
 from ctmodels.distribution import WealthDistribution
 from ctmodels.errors import ModelError
 from likelihood import identification
 from likelihood.identification import Surface, distance
 from likelihood.identification.distances import METRICS
-from likelihood.wealth._laws import ExactLaw, is_exact
-from likelihood.wealth.model import WealthLikelihood
+from likelihood.wealth.core import Likelihood
 from likelihood.wealth.result import WealthFit
 from likelihood.wealth.studies.anchoring import described, room
 from likelihood.wealth.studies.resuming import resumed
@@ -32,7 +29,7 @@ _DRIFT = math.log(1.5)  # how far the scale of wealth may move before the grid i
 
 
 def slices(
-    model: WealthLikelihood,
+    model: Likelihood,
     axes: Axes = None,
     *,
     criterion: str = "l1",
@@ -68,7 +65,7 @@ def slices(
 
 
 def contours(
-    model: WealthLikelihood,
+    model: Likelihood,
     axes: Axes = None,
     *,
     criterion: str = "l1",
@@ -82,7 +79,7 @@ def contours(
 
 def _scan(
     scan: Callable[..., list[Surface]],
-    model: WealthLikelihood,
+    model: Likelihood,
     axes: Axes,
     criterion: str,
     points: int,
@@ -118,7 +115,7 @@ class _Distance:
     """
 
     def __init__(
-        self, model: WealthLikelihood, center: dict[str, float], metric: str, own_grid: bool
+        self, model: Likelihood, center: dict[str, float], metric: str, own_grid: bool
     ) -> None:
         self._model, self._metric, self._own_grid = model.replace(data=None), metric, own_grid
         self.reset()
@@ -129,19 +126,19 @@ class _Distance:
 
     def reset(self) -> None:
         self._model.reset()
-        self._warm: WealthLikelihood | None = None
+        self._warm: Likelihood | None = None
         self._scales = np.zeros(2)
 
     def _wealth(self, point: dict[str, float]) -> WealthDistribution:
         model = self._model
         if not self._own_grid:
             return model.wealth(point)
-        if not is_exact(model.economy, model.free) or model.scheme != "centered":
+        if not model._problem.model().exact or model.scheme != "centered":
             return model.economy_at(point).solve().wealth
         if self._warm is not None:
             with contextlib.suppress(ModelError):
-                wealth, scales, piled_up = _solved(self._warm, point)
-                if piled_up <= PILE_UP and np.abs(scales - self._scales).max() < _DRIFT:
+                wealth, scales, too_short = _solved(self._warm, point)
+                if not too_short and np.abs(scales - self._scales).max() < _DRIFT:
                     return wealth
         fresh = model.replace(economy=model.economy_at(point), grid=None)
         wealth, scales, _ = _solved(fresh, point)
@@ -150,11 +147,10 @@ class _Distance:
 
 
 def _solved(
-    model: WealthLikelihood, point: dict[str, float]
-) -> tuple[WealthDistribution, FloatArray, float]:
-    """Return the law, the logs of the scales that a grid is built around, and its pile-up."""
+    model: Likelihood, point: dict[str, float]
+) -> tuple[WealthDistribution, FloatArray, bool]:
+    """Return the law, the logs of the scales that its grid is built on, and if it is too short."""
     law = model._evaluate(point).law
-    assert isinstance(law, ExactLaw)
-    wealth = law.wealth()
+    wealth, needs = law.wealth(), law.needs()
     mean = wealth.mean() - wealth.edges[0]
-    return wealth, np.log([mean, min(widest_cell(law.problem()), mean)]), law.piled_up()
+    return wealth, np.log([mean, min(needs.widest, mean)]), needs.span > 0

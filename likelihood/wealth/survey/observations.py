@@ -8,6 +8,8 @@ import numpy as np
 from ctmodels._typing import FloatArray, IntArray
 from ctmodels.errors import InputError
 from ctmodels.inequality import Lorenz
+from likelihood.data.brackets import WealthBrackets
+from likelihood.data.inspection.wealth import WealthInspection
 from likelihood.data.sample import WealthSample
 
 _INCOME_CLASSES = 40
@@ -17,37 +19,114 @@ class Observations:
     """The rows that are fitted, sorted by wealth, with weights that sum to the effective size.
 
     The effective size is Kish's: the squared total weight over the sum of the clusters' squares.
+    A bracket is one row. Rounded answers are spread evenly over the wealth that rounds to them.
+
+    Attributes
+    ----------
+    floor : float
+        The wealth up to which rows cannot be told from the limit. It is above the limit where a
+        bracket or a rounded answer straddles that.
+    squares : ndarray
+        Each row's squared weight; for a bracket, the sum of its households' squared weights.
+    cap, censor_point : float or None
+        The survey's own top code, and the wealth above which rows count only as being above it.
     """
 
     def __init__(
-        self, sample: WealthSample, limit: float, below: str, top_censor: float | None
+        self,
+        sample: WealthSample,
+        limit: float,
+        below: str,
+        top_censor: float | None,
+        found: WealthInspection | None = None,
     ) -> None:
-        self.sample, self.limit, self.below = sample, limit, below
+        self.sample, self.limit, self.below, self.found = sample, limit, below, found
+        self.brackets = sample if isinstance(sample, WealthBrackets) else None
         weights = np.ones(len(sample)) if sample.weights is None else sample.weights
         weights = weights / weights.max()
-        low = (sample.wealth <= limit) & (weights > 0)
+        self.floor, wealth = self._placed(weights)
+        low = (wealth <= self.floor) & (weights > 0)
         self.at_limit, self.share_at_limit = (
             int(low.sum()),
             float(weights[low].sum() / weights.sum()),
         )
-        self.weightless = int(np.count_nonzero(weights == 0))
+        self.weightless = 0 if self.brackets else int(np.count_nonzero(weights == 0))
         rows = np.flatnonzero((weights > 0) & ~low if below == "drop" else weights > 0)
-        self._rows = rows[np.argsort(sample.wealth[rows])]
-        self.wealth = np.maximum(sample.wealth[self._rows], limit)
-        self._first_above = int(self.wealth.searchsorted(limit, side="right"))
+        self.rows = rows[np.argsort(wealth[rows])]
+        self.wealth = np.maximum(wealth[self.rows], limit)
+        self._first_above = int(self.wealth.searchsorted(self.floor, side="right"))
         self._require_some()
-        weights = weights[self._rows]
-        self.clusters = None if sample.clusters is None else sample.clusters[self._rows]
-        totals = weights if self.clusters is None else np.bincount(self.clusters, weights)
-        self.groups = None if self.clusters is None else int(np.count_nonzero(totals))
-        if self.groups == 1:
-            raise InputError("All rows are in one cluster. Check the cluster column, or omit it.")
-        self.size = float(totals.sum() ** 2 / (totals**2).sum())
-        self.weights = weights * (self.size / weights.sum())
-        self._cumulative = self.weights.cumsum()
+        self._weigh(weights[self.rows])
         self.classes, self.class_count, self.income_edges = self._classify()
         top = self.wealth[-1] if top_censor is None else self.quantile(top_censor)
+        self.cap = None if found is None else found.cap
+        if self.cap is not None:
+            top = min(top, self.cap - 1e-7 * (self.cap - limit))
         self.censor_point = top if self.wealth[self._first_above] < top < self.wealth[-1] else None
+
+    @property
+    def rounded(self) -> bool:
+        """Whether some answers stand for intervals."""
+        return self.found is not None and self.found.lower is not None
+
+    def _placed(self, weights: FloatArray) -> tuple[float, FloatArray]:
+        """Return the floor, and each row's wealth."""
+        if self.brackets is not None:
+            edges = self.brackets.edges
+            above = edges[np.isfinite(edges) & (edges > self.limit)]
+            return float(above[0]) if above.size else math.inf, self.sample.wealth
+        if self.found is None or self.found.lower is None or self.found.upper is None:
+            return self.limit, self.sample.wealth
+        wealth, lower, upper = self.sample.wealth.copy(), self.found.lower, self.found.upper
+        straddles = (lower <= self.limit) & (upper > self.limit)
+        rows = np.flatnonzero((upper > lower) & np.isfinite(upper) & (weights > 0) & ~straddles)
+        rows = rows[np.argsort(wealth[rows], kind="stable")]
+        _, first, answer = np.unique(wealth[rows], return_index=True, return_inverse=True)
+        ahead = weights[rows].cumsum() - weights[rows]
+        share = ahead - ahead[first][answer] + 0.5 * weights[rows]
+        share /= np.bincount(answer, weights[rows])[answer]
+        wealth[rows] = lower[rows] + share * (upper - lower)[rows]
+        return float(upper[straddles].max(initial=self.limit)), wealth
+
+    def _weigh(self, weights: FloatArray) -> None:
+        """Scale the weights to sum to the effective size."""
+        clusters, squares = self.sample.clusters, weights**2
+        self.clusters = None if clusters is None else clusters[self.rows]
+        self.groups, by_unit = None, squares
+        if self.brackets is not None:
+            whole = weights[0] / self.brackets.shares[self.rows[0]]
+            by_unit = squares = whole * weights / self.brackets.effective_sizes[self.rows]
+        elif self.clusters is not None:
+            by_unit = np.bincount(self.clusters, weights).astype(float) ** 2
+            self.groups = int(np.count_nonzero(by_unit))
+        if self.groups == 1:
+            raise InputError("All rows are in one cluster. Check the cluster column, or omit it.")
+        self.size = float(weights.sum() ** 2 / by_unit.sum())
+        scale = self.size / weights.sum()
+        self.weights, self.squares = weights * scale, squares * scale**2
+        self._cumulative = self.weights.cumsum()
+
+    @property
+    def households(self) -> int:
+        """The number of rows that are fitted, or of the households behind the brackets."""
+        if self.brackets is None:
+            return len(self)
+        sampled = self.brackets.shares * self.brackets.effective_sizes
+        return round(self.brackets.households * sampled[self.rows].sum() / sampled.sum())
+
+    def between_answers(self, edges: FloatArray) -> FloatArray:
+        """Return edges from the floor up, moved so that they cut few rounded answers in two."""
+        if self.found is None or self.found.lower is None or self.found.upper is None:
+            return edges
+        lower, upper, moved = self.found.lower, self.found.upper, edges.copy()
+        for k, edge in enumerate(edges):
+            if (cut := np.flatnonzero((lower < edge) & (edge < upper) & np.isfinite(upper))).size:
+                widest = cut[np.argmax(upper[cut] - lower[cut])]
+                nearer_foot = edge - lower[widest] < upper[widest] - edge and k < edges.size - 1
+                moved[k] = lower[widest] if nearer_foot else upper[widest]
+        if self.floor > self.limit:
+            moved = np.append(self.floor, moved[moved > self.floor])
+        return np.unique(moved)
 
     def _require_some(self) -> None:
         if self._first_above == self.wealth.size:
@@ -61,10 +140,10 @@ class Observations:
         if states is not None and income is not None:
             raise InputError("Give either the households' income states or their income, not both.")
         if states is not None:
-            return states[self._rows], int(states.max()) + 1, None
+            return states[self.rows], int(states.max()) + 1, None
         if income is None:
             return None, 1, None
-        logs = np.log(income[self._rows])
+        logs = np.log(income[self.rows])
         low, high = np.quantile(logs, [0.005, 0.995])
         edges = np.linspace(low, high, _INCOME_CLASSES - 1)
         return edges.searchsorted(logs), _INCOME_CLASSES, edges
@@ -107,23 +186,32 @@ class Observations:
         node = grid.searchsorted(self.censor_point + 1e-9 * (self.censor_point - self.limit)) - 1
         return int(np.clip(node, 1, grid.size - 2)) + 1
 
-    def cells(self, grid: FloatArray, last: int | None) -> IntArray:
-        """Return each row's flat position in the table of counts."""
+    def bins_of(self, grid: FloatArray, last: int | None) -> IntArray:
+        """Return each row's bin; see :meth:`count`."""
         inner = grid[: grid.size - 1 if last is None else last]
         ends = self.wealth.searchsorted(inner + 1e-12 * (inner - self.limit), side="right")
-        bins = np.repeat(np.arange(inner.size + 1), np.diff(ends, prepend=0, append=len(self)))
+        return np.repeat(np.arange(inner.size + 1), np.diff(ends, prepend=0, append=len(self)))
+
+    def cells(self, grid: FloatArray, last: int | None) -> IntArray:
+        """Return each row's flat position in the table of counts."""
+        bins = self.bins_of(grid, last)
         return bins if self.classes is None else bins * self.class_count + self.classes
 
-    def count(self, grid: FloatArray, last: int | None, classes: int) -> tuple[FloatArray, float]:
+    def count(
+        self, grid: FloatArray, last: int | None, classes: int, emphasis: FloatArray | None = None
+    ) -> tuple[FloatArray, float]:
         """Return the sufficient statistics on a grid, and the cells' total log width.
 
         ``table[k, c]`` counts bin ``k`` in class ``c``: an income state or a range of income. Bin 0
         is the limit, bin ``k`` the cell below node ``k``, and bin ``last`` all that lies above.
+        ``emphasis`` multiplies each bin's counts.
         """
         bins = grid.size if last is None else last + 1
         table = np.zeros((bins, classes))
         flat = np.bincount(self.cells(grid, last), self.weights, bins * self.class_count)
         table[:, : self.class_count] = flat.reshape(bins, -1)
+        if emphasis is not None:
+            table *= emphasis[:, None]
         dense = bins - (last is not None)
         log_widths = table[1:dense].sum(axis=1) @ np.log(np.diff(grid[:dense]))
         if self.income_edges is not None:
@@ -139,7 +227,7 @@ class Observations:
             flat - (flat @ np.bincount(cells, self.weights, flat.shape[1]))[:, None] / self.size
         )
         if self.clusters is None or self.groups is None:
-            return (centered * np.bincount(cells, self.weights**2, flat.shape[1])) @ centered.T
+            return (centered * np.bincount(cells, self.squares, flat.shape[1])) @ centered.T
         totals = np.array([np.bincount(self.clusters, self.weights * s[cells]) for s in centered])
         return totals @ totals.T * (self.groups / (self.groups - 1))
 

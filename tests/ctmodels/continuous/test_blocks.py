@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ctmodels.continuous import _blocks
+from ctmodels.continuous.scheme import elimination
 
 
 @given(st.integers(2, 9), st.integers(1, 5), st.integers(0, 999))
@@ -22,8 +22,8 @@ def test_both_solves_invert_the_matrix(nodes, states, seed):
     rates = padded[:, states:-states]
     matrix = np.diag(kill.ravel() + rates.sum(axis=1)) - rates
     count = None if states == 2 else states
-    _blocks.factor(rows, kill, count)
-    for solve, dense in ((_blocks.solve, matrix), (_blocks.solve_transposed, matrix.T)):
+    elimination.factor(rows, kill, count)
+    for solve, dense in ((elimination.solve, matrix), (elimination.solve_transposed, matrix.T)):
         x = b.copy()
         solve(rows, x, count)
         assert x.ravel() == pytest.approx(np.linalg.solve(dense, b.ravel()), rel=1e-10)

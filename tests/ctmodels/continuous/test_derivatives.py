@@ -55,3 +55,13 @@ def test_a_subclass_that_redefines_the_household_is_obeyed():
     assert Taxed(tax=0.0).solve().r == pytest.approx(Aiyagari().solve().r, abs=1e-9)
     taxed = Taxed().solve()
     assert 0.045 < 0.8 * taxed.r == pytest.approx(taxed.household.r) and taxed.household.r < 0.049
+
+
+def test_a_subclass_is_obeyed_wherever_it_is_declared():
+    def household(self, r):
+        return Aiyagari.household(self, r).replace(r=0.8 * r)
+
+    inside = type("Inside", (Aiyagari,), {"household": household, "__module__": "ctmodels.taxes"})
+    eq = inside().solve()
+    assert eq.r == pytest.approx(Taxed().solve().r, abs=1e-12) and eq.r > 0.06
+    assert eq.derivatives("rho").aggregates.loc["r", "rho"] == pytest.approx(1.25, rel=0.02)

@@ -113,7 +113,7 @@ def test_economies_with_little_risk_solve(gamma, rho, levels, rates):
 
 
 def test_a_tolerance_out_of_reach_is_not_claimed(monkeypatch):
-    monkeypatch.setattr("ctmodels.continuous._refinement._MAX_UNKNOWNS", 2000)
+    monkeypatch.setattr("ctmodels.continuous.stationary.planning._MAX_UNKNOWNS", 2000)
     with pytest.warns(ModelWarning, match="grid error is still"):
         eq = Aiyagari().solve(tol=1e-8)
     assert not eq.converged and "NOT CONVERGED" in eq.summary() and eq.grid_error > 1e-8

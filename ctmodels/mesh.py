@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ctmodels._typing import FloatArray
-from ctmodels.continuous._scheme import unpack
-from ctmodels.income._stationary import gth
 
-_GROWTH = 0.05  # of the spacing from one cell to the next, in the tail of the coarsest mesh
+GROWTH = 0.05  # of the spacing from one cell to the next, in the tail of the coarsest mesh
+TAIL_GROWTH = 0.32  # the same where wealth is unbounded, and the grid spans many powers of ten
+PILE_UP = 1e-6  # the share of wealth at the last node beyond which a grid is too short
 
 
 class Mesh(NamedTuple):
@@ -22,7 +22,7 @@ class Mesh(NamedTuple):
     Attributes
     ----------
     limit : float
-        The first node.
+        The first node, but for those of ``debt``.
     scale : float
         The length of the linear rise in spacing, and of an e-fold widening after it.
     pause : tuple of float
@@ -30,6 +30,9 @@ class Mesh(NamedTuple):
     step : float
         The spacing at the end of the linear rise.
     cells : int
+    debt, debt_cells
+        A borrowing limit below ``limit``, and the number of cells between the two. These narrow
+        towards both ends.
     """
 
     limit: float
@@ -37,20 +40,29 @@ class Mesh(NamedTuple):
     pause: tuple[float, float]
     step: float
     cells: int = 0
+    debt: float = 0.0
+    debt_cells: int = 0
 
     @classmethod
-    def coarsest(cls, limit: float, scale: float, widest: float, bulk: float) -> "Mesh":
+    def coarsest(
+        cls, limit: float, scale: float, widest: float, bulk: float, growth: float = GROWTH
+    ) -> "Mesh":
         """Return a mesh for wealth of size ``scale``, its cells at most ``widest`` over ``bulk``.
 
         ``scale`` and ``bulk`` count from the limit. The mesh has no cells yet.
         """
-        step = min(_GROWTH * scale, widest)
-        return cls(limit, step / _GROWTH, (min((widest - step) / _GROWTH, bulk), bulk), step)
+        step = min(growth * scale, widest)
+        return cls(limit, step / growth, (min((widest - step) / growth, bulk), bulk), step)
+
+    def from_zero(self) -> "Mesh":
+        """Return the mesh moved to start at zero, with more cells from its limit up to there."""
+        cells = max(math.ceil(2.0 * self._position(-0.5 * self.limit) / self.step), 2)
+        return self._replace(limit=0.0, debt=self.limit, debt_cells=cells)
 
     @staticmethod
     def spacing_at(scale: float, distance: float) -> float:
         """Return the width of the coarsest mesh's cells at a distance, were there no pause."""
-        return _GROWTH * (scale + distance)
+        return GROWTH * (scale + distance)
 
     @property
     def span(self) -> float:
@@ -58,8 +70,12 @@ class Mesh(NamedTuple):
         return float(self._distances(np.array(self.step * self.cells)))
 
     def nodes(self) -> FloatArray:
-        """Return the ``cells + 1`` nodes."""
-        return self.limit + self._distances(self.step * np.arange(self.cells + 1.0, dtype=float))
+        """Return the ``debt_cells + cells + 1`` nodes."""
+        own = self.limit + self._distances(self.step * np.arange(self.cells + 1.0, dtype=float))
+        if not self.debt_cells:
+            return own
+        angles = np.arange(self.debt_cells) * (0.5 * math.pi / self.debt_cells)
+        return np.append(self.debt * np.cos(angles) ** 2, own)
 
     def reaching(self, span: float) -> "Mesh":
         """Return the mesh with just enough cells to cover ``span``."""
@@ -72,7 +88,8 @@ class Mesh(NamedTuple):
 
     def refined(self) -> "Mesh":
         """Return the mesh with its cells halved."""
-        return self._replace(step=0.5 * self.step, cells=2 * self.cells)
+        step, cells = 0.5 * self.step, 2 * self.cells
+        return self._replace(step=step, cells=cells, debt_cells=2 * self.debt_cells)
 
     def _stages(self) -> tuple[float, float, float]:
         """Return the spacing in the pause over ``step``, and where it starts and how long it is."""
@@ -92,20 +109,24 @@ class Mesh(NamedTuple):
         return math.sqrt(even * (even + 2.0 * self.scale))
 
 
-def widest_cell(problem: FloatArray) -> float:
-    """Return about the widest cell in which ``theta`` is not capped, for a packed problem.
-
-    The cap binds past twice the distance that wealth travels between income jumps. Saving is
-    taken to be income less its mean, and states are weighted by the wealth that they move.
-    """
-    _, _, income, rho, generator = unpack(problem)
-    shares = gth(generator)
-    speed = np.abs(income - shares @ income)
-    if not (flow := shares @ speed) > 1e-12 * income.max():
-        return math.inf
-    return 1.6 * float(shares @ (speed**2 / (rho - generator.diagonal())) / flow)
-
-
 def halved(grid: FloatArray) -> FloatArray:
     """Return any grid with a node added in the middle of each cell."""
     return np.interp(np.arange(2 * grid.size - 1) / 2, np.arange(grid.size), grid)
+
+
+def continued(grid: FloatArray, span: float) -> FloatArray:
+    """Return any grid continued geometrically, until it covers ``span`` from its first node."""
+    distance = grid[-2:] - grid[0]
+    growth = np.log(distance[1] / distance[0])
+    more = np.arange(1, np.log(span / distance[1]) / growth + 1)
+    return np.append(grid, grid[0] + distance[1] * np.exp(growth * more))
+
+
+def longer_span(span: float, scale: float, gamma: float, factor: float = 0.0) -> float | None:
+    """Return the next length to try for a grid, or ``None`` if it is as long as it can be.
+
+    A grid must end before marginal utility underflows.
+    """
+    longest = scale * 10.0 ** min(120.0, 250.0 / gamma)
+    longer = span * (factor or max(4.0, (span / scale) ** 0.4))
+    return min(longer, longest) if span < 0.1 * longest else None

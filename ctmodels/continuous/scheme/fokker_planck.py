@@ -1,7 +1,9 @@
 """The stationary law of the scheme's chain.
 
-Masses can span more than floating point does, so each node has its own unit: true mass is
-``mass[i, j] * units[WEIGHT, i]``, whose logarithm ``units[LOG_WEIGHT, i]`` never underflows.
+Where households die, the law solves a regular linear system, with births on its right side.
+Otherwise masses can span more than floating point does, so each node has its own unit: true
+mass is ``mass[i, j] * units[WEIGHT, i]``, whose logarithm ``units[LOG_WEIGHT, i]`` never
+underflows.
 
 The mass of a node lies ``theta`` of the way into a cell. It is shared between the centres of the
 two *bins* around that point, which keeps the mean and is continuous in the parameters. Bin 0 is the
@@ -12,8 +14,8 @@ import math
 
 from ctmodels._numerics.jit import in_place, inline
 from ctmodels._typing import FloatArray
-from ctmodels.continuous._blocks import pull_up, state_count
-from ctmodels.continuous._scheme import MOVE, THETA
+from ctmodels.continuous.scheme.arrays import MOVE, THETA, Nodes
+from ctmodels.continuous.scheme.elimination import pull_up, state_count
 
 LOG_WEIGHT, WEIGHT, RATIO = 0, 1, 2  # RATIO: the weight of the node below, over this node's
 _RANGE = 1e100
@@ -21,7 +23,7 @@ _RANGE = 1e100
 
 @in_place
 def stationary(rows: FloatArray, mass: FloatArray, units: FloatArray, states: int | None) -> None:
-    """Set the masses and their units from a factored chain."""
+    """Set the masses and their units from a factored chain in which nobody dies."""
     J, nodes = state_count(states), rows.shape[0]
     log_weight, largest = 0.0, 0.0
     for i in range(nodes):
@@ -59,37 +61,43 @@ def _normalise(mass: FloatArray, units: FloatArray, largest: float, J: int) -> N
 
 
 @inline
-def cells_around(grid: FloatArray, i: int) -> tuple[float, float]:
-    """Return the widths of the cells below and above a node; 0 past the grid's ends."""
-    return grid[i] - grid[max(i - 1, 0)], grid[min(i + 1, grid.size - 1)] - grid[i]
+def shares(nodes: Nodes, i: int, offset: float, pinned: bool) -> tuple[float, float]:
+    """Return the shares of a mass at ``offset`` from node ``i`` for the bins above and below."""
+    below = nodes.width[i - 1] if i > 0 else 0.0
+    rising = (below + 2.0 * offset) * nodes.per_span[i]
+    staying = (nodes.width[i] - 2.0 * offset) * nodes.per_span[i]
+    return (0.0, 1.0) if pinned else (rising, staying)
 
 
 @inline
-def shares(below: float, above: float, offset: float, top: bool) -> tuple[float, float]:
-    """Return the shares of a mass at ``offset`` from a node that go to the bins above and below."""
-    per_width = 1.0 / (below + above)
-    rising, staying = (below + 2.0 * offset) * per_width, (above - 2.0 * offset) * per_width
-    return (0.0, 1.0) if top else (rising, staying)
+def is_pinned(policy: FloatArray, i: int, j: int, kink: int) -> bool:
+    """Say whether all of a node's mass goes to the bin below.
+
+    That holds at the top, and for those who stay at the node ``kink``, which is at zero wealth:
+    the distribution function at zero then counts them.
+    """
+    return i == policy.shape[0] - 1 or (i == kink and policy[i, j, MOVE] == 0.0)
 
 
 @in_place
 def spread(
-    grid: FloatArray,
+    nodes: Nodes,
     policy: FloatArray,
     mass: FloatArray,
     units: FloatArray,
     bins: FloatArray,
+    kink: int,
     states: int | None,
 ) -> float:
-    """Share the nodes' masses out among ``bins``, and return mean wealth."""
-    J, last, mean = state_count(states), grid.size - 1, 0.0
+    """Share the nodes' masses out among ``bins``, and return mean wealth on the grid."""
+    J, mean = state_count(states), 0.0
     for j in range(J):
         carried = 0.0
-        for i in range(last + 1):
-            below, above = cells_around(grid, i)
-            offset = policy[i, j, THETA] * (above if policy[i, j, MOVE] > 0.0 else -below)
-            rising, staying = shares(below, above, offset, i == last)
+        for i in range(nodes.wealth.size):
+            step = nodes.width[i] if policy[i, j, MOVE] > 0.0 else -nodes.width[max(i - 1, 0)]
+            offset = policy[i, j, THETA] * step
+            rising, staying = shares(nodes, i, offset, is_pinned(policy, i, j, kink))
             bins[i, j] = carried * units[RATIO, i] + mass[i, j] * staying
             carried = mass[i, j] * rising
-            mean += units[WEIGHT, i] * mass[i, j] * (grid[i] + offset)
+            mean += units[WEIGHT, i] * mass[i, j] * (nodes.wealth[i] + offset)
     return mean

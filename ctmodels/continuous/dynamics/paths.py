@@ -12,10 +12,32 @@ import numpy as np
 
 from ctmodels._numerics.jit import in_place
 from ctmodels._typing import FloatArray
-from ctmodels.continuous import _blocks
-from ctmodels.continuous._solver import STEP_TOLERANCE, Solver, points_of
-from ctmodels.continuous.economy import Economy
+from ctmodels.continuous.problem import HouseholdProblem
+from ctmodels.continuous.scheme import elimination
+from ctmodels.continuous.scheme.fokker_planck import WEIGHT
+from ctmodels.continuous.scheme.readout import points_of
+from ctmodels.continuous.scheme.solver import Solver
+from ctmodels.continuous.stationary.prices import AssetMarket
 from ctmodels.errors import ConvergenceError
+
+
+class Population(NamedTuple):
+    """Each type's masses, summing to 1; where they lie; and its wealth past the grid, by state."""
+
+    mass: FloatArray
+    points: FloatArray
+    beyond: FloatArray
+
+    @classmethod
+    def stationary(cls, solver: Solver) -> "Population":
+        """Return the population of a solved problem."""
+        mass = solver.mass * solver.units[:, WEIGHT, :, None]
+        return cls(mass, points_of(solver.nodes, solver.policy), solver.beyond)
+
+    def mean(self, type_shares: FloatArray) -> FloatArray:
+        """Return mean wealth; the arrays may have a leading axis for dates."""
+        on_grid = np.einsum("...ij,...ij->...", self.mass, self.points)
+        return (on_grid + self.beyond.sum(axis=-1)) @ type_shares
 
 
 class Sweeper:
@@ -28,43 +50,50 @@ class Sweeper:
     def __init__(self, terminal: Solver, steps: int, dt: float) -> None:
         self.terminal, self.solver, self.rate = terminal, copy.deepcopy(terminal), 1.0 / dt
         self.policy = np.empty((steps, *terminal.policy.shape))
-        self.log_c = np.empty((steps, *terminal.log_c.shape))
-        self.value, self.mass = np.empty((2, steps, *terminal.value.shape))
-        self.problems: Sequence[FloatArray] = ()
+        self.log_c, self.value, self.mass = np.empty((3, steps, *terminal.value.shape))
+        self.beyond = np.zeros((steps, *terminal.shape))
+        self.problems: Sequence[HouseholdProblem] = ()
 
-    def backward(self, problems: Sequence[FloatArray]) -> None:
+    def backward(self, problems: Sequence[HouseholdProblem]) -> None:
         """Solve the HJB equation from the last step to the first."""
         solver, future, revised = self.solver, self.terminal.value, 0.0
         solver.log_c[:], earlier, self.problems = self.terminal.log_c, self.problems, ()
         for k in reversed(range(len(problems))):
-            solver.problem = problems[k]
             if earlier:  # The last sweep's choice, revised as the next date's was.
                 solver.log_c[:] = self.log_c[k] + revised
-            if not solver.iterate(solver.centering, STEP_TOLERANCE, 60, future=(self.rate, future)):
+            if not solver.step_back(problems[k], self.rate, future):
                 raise ConvergenceError(f"The HJB equation did not converge at step {k + 1}.")
             revised = solver.log_c - self.log_c[k] if earlier else 0.0
             self.log_c[k], self.policy[k], self.value[k] = solver.log_c, solver.policy, solver.value
             future = self.value[k]
-        self.problems, self.points = problems, points_of(solver.grid, self.policy)
+        self.problems, self.points = problems, points_of(solver.nodes, self.policy)
 
-    def advance(self, k: int, mass: FloatArray, points: FloatArray) -> None:
-        """Set the masses at the end of step ``k``, given those at its start and where they lie."""
-        solver = self.solver
-        solver.problem, solver.policy[:] = self.problems[k], self.policy[k]
+    def advance(self, k: int, before: Population) -> Population:
+        """Set and return the population at the end of step ``k``, given that at its start."""
+        solver, problem = self.solver, self.problems[k]
+        solver.load(problem)
+        solver.policy[:] = self.policy[k]
         solver.factor_chain(self.rate)
-        relocate(points, self.rate * mass, self.points[k], self.mass[k])
-        _blocks.solve_transposed(solver.chain, self.mass[k], solver.states)
+        for t, mass in enumerate(self.mass[k]):
+            relocate(before.points[t], self.rate * before.mass[t], self.points[k, t], mass)
+            mass += solver.tables.births
+            elimination.solve_transposed(solver.chain[t], mass, solver.states)
+        if solver.top is not None:
+            inflow = self.rate * before.beyond + self.mass[k, :, -1] * solver.top.escape
+            duration = solver.top.duration(problem.generator, self.rate + problem.death_rate)
+            self.beyond[k] = np.einsum("tj,tjk->tk", inflow, duration)
+        return Population(self.mass[k], self.points[k], self.beyond[k])
 
-    def forward(self, mass: FloatArray, points: FloatArray) -> FloatArray:
+    def forward(self, population: Population) -> FloatArray:
         """Solve the Fokker-Planck equation, and return mean wealth at the end of each step."""
         for k in range(len(self.problems)):
-            self.advance(k, mass, points)
-            mass, points = self.mass[k], self.points[k]
+            population = self.advance(k, population)
         return self.means()
 
     def means(self) -> FloatArray:
         """Return mean wealth at the end of each step."""
-        return np.einsum("kij,kij->k", self.mass, self.points)
+        shares = self.terminal.problem.type_shares
+        return Population(self.mass, self.points, self.beyond).mean(shares)
 
 
 @in_place
@@ -91,25 +120,28 @@ def relocate(old: FloatArray, mass: FloatArray, new: FloatArray, out: FloatArray
             out[k + 1, j] += share * mass[i, j]
 
 
-def supply_jacobian(sweeper: Sweeper, economy: Economy, r: float) -> FloatArray:
+def supply_jacobian(sweeper: Sweeper, economy: AssetMarket, r: float) -> FloatArray:
     """Return the response of mean wealth at each date to ``r`` at each date, in the steady state.
 
     This is the fake-news algorithm of Auclert, Bardóczy, Rognlie and Straub (2021): one backward
-    pass gives the response to news at every horizon, and expectations carry it forward.
+    pass gives the response to news at every horizon, and expectations carry it forward. After the
+    first date it leaves out the wealth past the grid.
     """
     terminal, steps, nudge = sweeper.terminal, len(sweeper.mass), 1e-6
-    sweeper.backward([terminal.problem] * (steps - 1) + [economy._terms(r + nudge)[0]])
-    steady, points, news = terminal.node_mass(), terminal.points(), np.empty_like(sweeper.mass)
+    sweeper.backward([terminal.problem] * (steps - 1) + [economy._conditions(r + nudge).problem])
+    steady, news = Population.stationary(terminal), np.empty_like(sweeper.mass)
     for k in range(steps):
-        sweeper.advance(k, steady, points)
-        relocate(sweeper.points[k], sweeper.mass[k], points, news[steps - 1 - k])
+        after = sweeper.advance(k, steady)
+        for t, moved in enumerate(news[steps - 1 - k]):
+            relocate(after.points[t], after.mass[t], steady.points[t], moved)
     solver, expected = copy.deepcopy(terminal), np.empty_like(sweeper.mass)
     solver.factor_chain(sweeper.rate)
-    expected[0] = points
+    expected[0] = steady.points * terminal.problem.type_shares[:, None, None]
     for k in range(1, steps):
         expected[k] = sweeper.rate * expected[k - 1]
-        _blocks.solve(solver.chain, expected[k], solver.states)
-    jacobian = expected.reshape(steps, -1) @ (news - steady).reshape(steps, -1).T
+        for chain, own in zip(solver.chain, expected[k], strict=True):
+            elimination.solve(chain, own, solver.states)
+    jacobian = expected.reshape(steps, -1) @ (news - steady.mass).reshape(steps, -1).T
     jacobian[0] = sweeper.means()[::-1] - terminal.mean
     for k in range(1, steps):
         jacobian[k, 1:] += jacobian[k - 1, :-1]
@@ -132,26 +164,26 @@ class Trial(NamedTuple):
 
 def clear_markets(
     sweeper: Sweeper,
-    economies: Sequence[Economy],
+    economies: Sequence[AssetMarket],
     demand_factors: FloatArray,
-    start: tuple[FloatArray, FloatArray],
-    steady: tuple[Economy, float],
+    start: Population,
+    steady: tuple[AssetMarket, float],
     tol: float,
     max_iter: int,
 ) -> tuple[Trial, int]:
     """Return the path that clears every date's market, and the number of Newton steps.
 
-    ``start`` holds the first masses and where they lie. The supply's Jacobian starts as the steady
-    state's, and gets Broyden's updates.
+    The supply's Jacobian starts as the steady state's, and gets Broyden's updates.
     """
     limit = sweeper.solver.grid[0]
     low, high = np.array([economy.rate_bounds() for economy in economies]).T
 
     def attempt(rates: FloatArray) -> Trial:
-        terms = [e._at_rate(r) for e, r in zip(economies, rates.tolist(), strict=True)]
-        problems, demand, _, slope = zip(*terms, strict=True)
+        dated = list(zip(economies, rates.tolist(), strict=True))
+        problems, demand = zip(*(e._conditions(r) for e, r in dated), strict=True)
+        slope = [e._by_rate(r).demand for e, r in dated]
         sweeper.backward(problems)
-        supply = np.maximum(sweeper.forward(*start) - limit, 1e-300)
+        supply = np.maximum(sweeper.forward(start) - limit, 1e-300)
         return Trial(rates, supply, demand_factors * demand - limit, demand_factors * slope)
 
     jacobian = supply_jacobian(sweeper, *steady)

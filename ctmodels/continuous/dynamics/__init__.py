@@ -1,0 +1,1 @@
+"""Households over time: marginal propensities to consume, simulated lives and price paths."""

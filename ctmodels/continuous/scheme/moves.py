@@ -1,0 +1,186 @@
+"""The finite-difference scheme: from consumption in each cell to a Markov chain on the nodes.
+
+A household at a node has three options: to consume as in the cell above, to consume as in the
+cell below, or to consume its income. Its equation is a weighted mean of the three.
+
+Without return risk one option has all the weight. The household moves up if it would save in the
+cell above, else down if it would dissave in the cell below, else stays (``MOVE``). The equation is
+imposed a fraction ``THETA`` of the way into that cell: a half in the centered scheme, less where
+rates would otherwise turn negative, and zero in the upwind scheme of Achdou, Han, Lasry, Lions and
+Moll (2022).
+
+Return risk moves households both ways. The centered scheme then gives the downwind cell as much
+weight as leaves its rate non-negative, up to that of a central difference, and imposes the
+equation that much nearer the node. The weights are ``ABOVE`` and ``BELOW``, and the rates to the
+two neighbours ``RISE`` and ``FALL``. Where ``THETA`` is capped, it is the distance travelled in
+``SLACK`` years, as a share of the cell; elsewhere ``SLACK`` is zero.
+"""
+
+import math
+
+from ctmodels._numerics.jit import in_place, inline
+from ctmodels._typing import FloatArray
+from ctmodels.continuous.scheme.arrays import (
+    ABOVE,
+    BELOW,
+    FALL,
+    MOVE,
+    RISE,
+    SLACK,
+    THETA,
+    Choices,
+    Nodes,
+    Terms,
+    cells_in_use,
+)
+from ctmodels.continuous.scheme.elimination import state_count
+
+CENTERING = {"centered": 0.5, "upwind": 0.0}
+
+# Within this distance of gamma = 1 utility keeps the constant of `crra`, which makes it smooth in
+# gamma. Elsewhere the constant would swamp the value function of the rich.
+NEAR_LOG = 0.1
+
+
+@in_place
+def felicity(
+    gamma: float, elasticity: float, log_c: float, c: float, slope: float, earned: float
+) -> float:
+    """Return the utility of consumption, less the disutility of the hours that earn ``earned``."""
+    effort = slope * earned * (elasticity / (1.0 + elasticity))
+    if abs(1.0 - gamma) >= NEAR_LOG:
+        return c * slope * (1.0 / (1.0 - gamma)) - effort
+    return (log_c if gamma == 1.0 else math.expm1((1.0 - gamma) * log_c) / (1.0 - gamma)) - effort
+
+
+@in_place
+def staying(y: float, floor: float, earnings: float, power: float) -> tuple[float, float]:
+    """Return the consumption and earnings that leave wealth unchanged, given other resources ``y``.
+
+    Earnings are ``earnings * c**-power``. At a natural limit, where there is nothing to consume,
+    consumption is ``floor``.
+    """
+    if earnings == 0.0:
+        return max(y, floor), 0.0
+    c = max(y, 0.0) + earnings ** (1.0 / (1.0 + power))
+    for _ in range(100):
+        earned = earnings * c**-power
+        step = (c - earned - y) / (c + power * earned)
+        c *= math.exp(-min(max(step, -1.0), 1.0))
+        if abs(step) < 1e-14:
+            break
+    return c, earnings * c**-power
+
+
+@inline
+def least_consumption(nodes: Nodes, terms: Terms, j: int) -> float:
+    """Return consumption at a natural limit: a sliver of the first cell."""
+    pace = terms.discount[j] - terms.generator[j, j] + max(-terms.interest, 0.0)
+    return 0.01 * nodes.width[0] * pace / terms.gamma
+
+
+@in_place
+def _prefers_saving(terms: Terms, choices: Choices, i: int, j: int, up: float, down: float) -> bool:
+    """Compare the two Hamiltonians, where the value function is convex and both moves pay."""
+    log_c, c, slope, earned = choices.log_c, choices.c, choices.slope, choices.earned
+    gain = up * slope[i, j] - down * slope[i - 1, j]
+    for m in range(i - 1, i + 1):
+        utility = felicity(
+            terms.gamma, terms.elasticity, log_c[m, j], c[m, j], slope[m, j], earned[m, j]
+        )
+        gain += utility if m == i else -utility
+    return gain >= 0.0
+
+
+@in_place
+def choose_moves(
+    nodes: Nodes, terms: Terms, choices: Choices, centering: float, states: int | None
+) -> None:
+    """Fill the policy from the cells' consumption and earnings."""
+    J, cells, (wealth, width, per_width, per_span) = (
+        state_count(states),
+        cells_in_use(nodes, terms),
+        nodes,
+    )
+    c, earned, policy, nonlinear = choices.c, choices.earned, choices.policy, terms.nonlinear
+    for i in range(wealth.size):
+        lower = max(i - 1, 0)
+        noise = terms.variance * max(wealth[i], 0.0) ** 2 * per_span[i]
+        for j in range(J):
+            y = terms.income[j] + terms.interest * wealth[i] + nonlinear[i, j]
+            up = y - c[i, j] + earned[i, j] if i < cells else 0.0
+            down = y - c[lower, j] + earned[lower, j] if i > 0 else 0.0
+            move = 1.0 if up > 0.0 else -1.0 if down < 0.0 else 0.0
+            if up > 0.0 and down < 0.0 and not _prefers_saving(terms, choices, i, j, up, down):
+                move = -1.0
+            above, below, reach = 0.0, 0.0, centering
+            if noise * centering > 0.0:
+                central, rest = width[lower] * per_span[i], width[i] * per_span[i]
+                above = central if -up * central <= noise else noise / -up
+                below = rest if down * rest <= noise else noise / down
+                unused = (rest - below) / rest if move > 0.0 else (central - above) / central
+                reach = centering * unused
+            above = 1.0 - below if move > 0.0 else above
+            below = 1.0 - above if move < 0.0 else below
+            rise = max((above * up + noise) * per_width[i], 0.0)
+            fall = max((noise - below * down) * per_width[lower], 0.0)
+            theta, slack = 0.0, 0.0
+            if move != 0.0 and reach > 0.0:
+                m = i if move > 0.0 else lower
+                interest = terms.interest + (nonlinear[m + 1, j] - nonlinear[m, j]) * per_width[m]
+                stiffness = terms.discount[j] - terms.generator[j, j] + max(-interest, 0.0)
+                theta, pace = reach, (up if move > 0.0 else -down) * per_width[m]
+                if pace < reach * stiffness:
+                    slack = 1.0 / stiffness
+                    theta = pace * slack
+                rise += theta * interest if move > 0.0 else 0.0
+                fall += theta * interest if move < 0.0 else 0.0
+            policy[i, j, MOVE], policy[i, j, THETA], policy[i, j, SLACK] = move, theta, slack
+            policy[i, j, RISE], policy[i, j, FALL] = rise, fall
+            policy[i, j, ABOVE], policy[i, j, BELOW] = above, below
+
+
+@in_place
+def fill_chain(
+    generator: FloatArray,
+    loss: FloatArray,
+    policy: FloatArray,
+    rows: FloatArray,
+    states: int | None,
+) -> None:
+    """Fill ``rows`` with the rates of the chain that ``policy`` implies; see ``elimination``.
+
+    ``loss`` is the rate of death or of discounting, by state. It acts where the equation is
+    imposed, and so lowers the rate towards that point.
+    """
+    J = state_count(states)
+    for i in range(rows.shape[0]):
+        for j in range(J):
+            theta = policy[i, j, THETA]
+            up = theta if policy[i, j, MOVE] > 0.0 else 0.0
+            down = theta - up
+            for k in range(J):
+                rows[i, j, k] = down * generator[j, k]
+                rows[i, j, J + k] = (1.0 - theta) * generator[j, k]
+                rows[i, j, 2 * J + k] = up * generator[j, k]
+            leaving = loss[j] - generator[j, j]
+            rows[i, j, j] = max(policy[i, j, FALL] - down * leaving, 0.0)
+            rows[i, j, 2 * J + j] = max(policy[i, j, RISE] - up * leaving, 0.0)
+
+
+@in_place
+def fill_spending(
+    nodes: Nodes, terms: Terms, choices: Choices, consumed: FloatArray, earned: FloatArray
+) -> None:
+    """Set consumption and chosen earnings where each node's equation is imposed."""
+    power = terms.gamma * terms.elasticity
+    for i in range(nodes.wealth.size):
+        for j in range(terms.income.size):
+            above, below, lower = choices.policy[i, j, ABOVE], choices.policy[i, j, BELOW], i - 1
+            consumed[i, j] = above * choices.c[i, j] + below * choices.c[lower, j]
+            earned[i, j] = above * choices.earned[i, j] + below * choices.earned[lower, j]
+            if choices.policy[i, j, MOVE] == 0.0:
+                y = terms.income[j] + terms.interest * nodes.wealth[i] + terms.nonlinear[i, j]
+                c, own = staying(y, 0.0, terms.earnings[j], power)
+                consumed[i, j] += (1.0 - above - below) * c
+                earned[i, j] += (1.0 - above - below) * own

@@ -1,0 +1,126 @@
+"""Reading a solver's arrays as policies, masses and a law of wealth.
+
+Functions that return shape (types, nodes, states) say nothing of shape. :func:`side_by_side` turns
+that into the (nodes, types times states) that users see.
+"""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ctmodels._typing import FloatArray
+from ctmodels.continuous.scheme import moves
+from ctmodels.continuous.scheme.arrays import ABOVE, BELOW, MOVE, THETA, Nodes
+from ctmodels.continuous.scheme.fokker_planck import LOG_WEIGHT, WEIGHT
+from ctmodels.continuous.scheme.solver import Solver
+from ctmodels.distribution import WealthDistribution
+from ctmodels.pareto import ParetoTailed
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+
+def side_by_side(by_type: FloatArray) -> FloatArray:
+    """Return (..., types, nodes, states) as (..., nodes, types times states)."""
+    return by_type.swapaxes(-3, -2).reshape(*by_type.shape[:-3], by_type.shape[-2], -1)
+
+
+def node_mass(solver: Solver) -> FloatArray:
+    """Return the stationary probability of each type, node and state."""
+    weights = solver.units[:, WEIGHT] * solver.problem.type_shares[:, None]
+    return solver.mass * weights[..., None]
+
+
+def points_of(nodes: Nodes, policy: FloatArray) -> FloatArray:
+    """Return the wealth at which each node's equation holds and its mass lies."""
+    above, below = nodes.width[:, None], np.roll(nodes.width, 1)[:, None]
+    step = np.where(policy[..., MOVE] > 0, above, -below)
+    return nodes.wealth[:, None] + policy[..., THETA] * step
+
+
+def spending(solver: Solver) -> tuple[FloatArray, FloatArray]:
+    """Return consumption, and earnings from chosen hours, at :func:`points_of`."""
+    consumed, earned = np.empty((2, *solver.mass.shape))
+    for k, terms in enumerate(solver.terms):
+        moves.fill_spending(solver.nodes, terms, solver.choices[k], consumed[k], earned[k])
+    return consumed, earned
+
+
+def consumption_beyond(solver: Solver, beyond: FloatArray) -> float:
+    """Return mean consumption out of the wealth past the grid, given by type and state."""
+    if solver.top is None:
+        return 0.0
+    returns = np.array([rich.returns for rich in solver.problem.rich()])
+    return float(solver.problem.type_shares @ (beyond * (returns - solver.top.growth)).sum(axis=1))
+
+
+def node_consumption(solver: Solver) -> tuple[FloatArray, FloatArray]:
+    """Return consumption and saving at the nodes themselves, to the order of the scheme."""
+    problem, policy, (consumed, earned) = solver.problem, solver.policy, spending(solver)
+    resources = problem.resources(solver.grid)
+    if not solver.centering:
+        return consumed, resources + earned - consumed
+    used = solver.grid.size if problem.unbounded else solver.grid.size - 1
+    distance = solver.grid - solver.grid[0]
+    # Consumption is smooth in the root of the distance from the limit, not in that distance.
+    root, middle = np.sqrt(distance), np.sqrt(distance + 0.5 * solver.nodes.width)
+    cell = np.clip(np.arange(root.size) - 1, 0, used - 2)
+    share = ((root - middle[cell]) / (middle[cell + 1] - middle[cell]))[:, None]
+    between = (1.0 - share) * solver.c[:, cell] + share * solver.c[:, cell + 1]
+    between[:, 0] = consumed[:, 0]
+    power, scale = problem.gamma * problem.earnings_elasticity, np.atleast_2d(problem.earnings)
+    saving = resources + (scale[:, None] * between**-power if power else 0.0) - between
+    # Without return risk, a node that stays does not save, and one that moves keeps its direction.
+    riskless = (policy[..., ABOVE] == 0) | (policy[..., BELOW] == 0)
+    stays = riskless & (policy[..., MOVE] * saving <= 0)
+    still = np.where(policy[..., MOVE] == 0, consumed, between + saving)
+    return np.where(stays, still, between), np.where(stays, 0.0, saving)
+
+
+def generator(solver: Solver) -> "csr_array":
+    """Return the generator of the survivors' chain, in the order of :func:`side_by_side`."""
+    from scipy.sparse import csr_array, diags_array
+
+    rows, (K, n, J), top = np.empty_like(solver.rows), solver.mass.shape, solver.top
+    solver.fill_chain(rows)
+    solver.top = top
+    rows[..., np.arange(J), J + np.arange(J)] = 0.0
+    k, i, j, column = np.nonzero(rows)
+    source, target = (i * K + k) * J + j, ((i - 1 + column // J) * K + k) * J + column % J
+    rates = csr_array((rows[k, i, j, column], (source, target)), (n * K * J,) * 2)
+    return rates - diags_array(rates.sum(axis=1))
+
+
+def common_units(solver: Solver) -> tuple[FloatArray, FloatArray]:
+    """Return a log unit for each bin, and what turns each type's ``bins`` into that unit."""
+    logs = solver.units[:, LOG_WEIGHT] + np.log(solver.problem.type_shares)[:, None]
+    common = logs.max(axis=0)
+    return common, np.exp(logs - common)[..., None]
+
+
+def wealth(solver: Solver, only_type: int | None = None) -> WealthDistribution:
+    """Return the law of wealth and the income state, among all households or one type."""
+    problem = solver.problem
+    if only_type is None:
+        (log_units, ratios), shares = common_units(solver), problem.type_shares
+        bins = (solver.bins * ratios).sum(axis=0)
+    else:
+        log_units, bins = solver.units[only_type, LOG_WEIGHT], solver.bins[only_type]
+        shares = np.arange(solver.shape[0]) == only_type
+    with np.errstate(divide="ignore"):
+        log_mass = np.log(np.maximum(bins, 0.0)) + log_units[:, None]
+    if not problem.unbounded:
+        return WealthDistribution(solver.grid, log_mass)
+    # The last node's mass was counted at the centre of the last cell, which is short of its place.
+    shortfall = points_of(solver.nodes, solver.policy)[:, -1] - solver.grid[-2:].mean()
+    past = solver.beyond + solver.mass[:, -1] * solver.units[:, WEIGHT, -1:] * shortfall
+    exponents = [rich.exponent() for rich, has in zip(problem.rich(), shares, strict=True) if has]
+    return ParetoTailed(solver.grid, log_mass, min(exponents), shares @ past)
+
+
+def piled_up(solver: Solver) -> float:
+    """Return the share of wealth above the limit that lies at the last node, or past it."""
+    shares = solver.problem.type_shares
+    piled = float(shares @ (solver.units[:, WEIGHT, -1] * solver.mass[:, -1].sum(axis=1)))
+    held = piled * (solver.grid[-1] - solver.grid[0]) + float(shares @ solver.beyond.sum(axis=1))
+    return held and held / (solver.mean - solver.grid[0])

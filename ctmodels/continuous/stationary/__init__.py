@@ -1,0 +1,1 @@
+"""Stationary equilibria: grids, their refinement, market clearing and the binned law."""

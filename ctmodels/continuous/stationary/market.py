@@ -1,0 +1,241 @@
+"""Clearing the asset market on a fixed grid, with the equilibrium's exact derivatives."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ctmodels._typing import FloatArray
+from ctmodels.continuous.scheme.derivatives import Tangents
+from ctmodels.continuous.scheme.solver import STEP_TOLERANCE, Solver
+from ctmodels.continuous.stationary.prices import AssetMarket, Bracket, Conditions
+from ctmodels.errors import ConvergenceError, NoEquilibriumError
+
+_MAX_ITER = 80
+_PATIENCE = 6  # the steps after which loose HJB solves are suspected of misleading the search
+_NONE = np.empty(0)
+_NEAR = 1e-4  # the log excess supply below which a prediction counts as good
+_FAR = 1e-2  # the log excess supply whose sign even a loose HJB solve gets right
+_LOOSE = 1e-4  # the HJB tolerance while the market is still far from clearing
+_CLOSEST = 1e-11  # how near the interest rate may come to its bounds, relative to their size
+_ENDLESS = 700.0  # stands for the log excess supply where supply is infinite, or demand nil
+
+
+class ShortOfSavings(NoEquilibriumError):
+    """Savings stay below the demand for assets on this grid; a better grid may cure that."""
+
+
+class PastNaturalLimit(ShortOfSavings):
+    """Savings would meet the demand only at rates that the poorest borrowers could not pay."""
+
+
+class _Anchor(NamedTuple):
+    """Derivatives from which to predict, and how far ``r`` then was from its upper bound."""
+
+    gap: float
+    d_r: FloatArray
+    d_log_c: FloatArray
+
+
+class _Trial(NamedTuple):
+    """The market at one rate: the log of supply over demand, and its derivative in the rate.
+
+    ``exact`` says that the HJB equation was solved tightly, and ``fresh`` that the derivative was
+    taken at this very rate.
+    """
+
+    supply: float
+    demand: float
+    excess: float
+    slope: float
+    exact: bool
+    fresh: bool
+
+
+class _Safeguard:
+    """Keeps Newton's steps short at first, and between the nearest points of either sign."""
+
+    def __init__(self) -> None:
+        self.below, self.above, self._reach = -math.inf, math.inf, 1.5
+
+    def forget(self) -> None:
+        self.below, self.above = -math.inf, math.inf
+
+    def record(self, t: float, excess: float) -> None:
+        self.below, self.above = (t, self.above) if excess > 0 else (self.below, t)
+
+    def next(self, t: float, step: float) -> float:
+        if abs(step) > self._reach:
+            step, self._reach = math.copysign(self._reach, step), 1.5 * self._reach
+        return t + step if self.below < t + step < self.above else 0.5 * (self.below + self.above)
+
+
+class Market:
+    """Finds equilibria on one solver's grid, each predicted from the one before.
+
+    After :meth:`clear`, ``solver.bins`` is the equilibrium law. After :meth:`differentiate`, row
+    ``k`` of ``d_bins`` and ``d_r`` is the total derivative in ``names[k]``.
+
+    Derivatives are taken along the interest rate and then each parameter, four to a block.
+    """
+
+    def __init__(self, names: Sequence[str] = ()) -> None:
+        self.names, self.iterations = tuple(names), 0
+        self.r, self.bracket = math.nan, Bracket(math.nan, math.nan)
+        self._weights = np.eye(len(names), 4, 1)
+
+    def move_to(self, solver: Solver) -> None:
+        """Go on with another solver, keeping the interest rate as the first guess."""
+        self.solver = solver
+        self.blocks = [Tangents(solver) for _ in range(len(self.names) // 4 + 1)]
+        self._log_c_by_rate = self.blocks[0].log_c.reshape(-1, 4)[:, 0]
+        self._bins_by_rate = self.blocks[0].bins.reshape(-1, 4)[:, 0]
+        self._flat_bins = solver.bins.reshape(-1)
+        self._anchor: _Anchor | None = None
+
+    def clear(self, economy: AssetMarket, tol: float = 1e-6, theta: FloatArray = _NONE) -> float:
+        """Return the interest rate, by Newton's method inside a bracket.
+
+        The last step, of at most ``tol`` in ``t``, is taken along the derivatives alone.
+        ``theta`` holds the economy's values of ``names``, from which the next call predicts.
+        """
+        bracket = economy._bracket()
+        start = self._predict(theta, bracket)
+        self.economy, self._theta, self.bracket, self.r = economy, theta, bracket, math.nan
+        r, step = self._search(start, tol)
+        self._flat_bins += step * self._bins_by_rate
+        self.solver.shift(self._log_c_by_rate, step)
+        self.solver.mean += step * self._d_supply[0]
+        if self.solver.top is not None:
+            self.solver.beyond += step * self.blocks[0].beyond[..., 0]
+        self.r = r + step
+        return self.r
+
+    def differentiate(self) -> None:
+        """Apply the implicit function theorem to the last equilibrium."""
+        first = 1 if len(self.changes) > 1 else 0
+        if not first:
+            self.changes += self._by_parameters(self.r)
+        supplies = self._d_supply[: 4 * first]
+        for block in range(first, len(self.blocks)):
+            supplies += self._tangents(block)
+        excess = [x - change.demand for x, change in zip(supplies, self.changes, strict=False)]
+        self.d_r = self._weights[:, 0] = np.array(excess[1:]) / -excess[0]
+        self.d_bins = self.total("bins").reshape(-1, *self.solver.bins.shape)
+        self._anchor = _Anchor(self.bracket.high - self.r, self.d_r, self.total("log_c"))
+
+    def total(self, name: str) -> FloatArray:
+        """Return the total derivatives of an array of :class:`Tangents`; a flat row a parameter."""
+        total = self._weights @ getattr(self.blocks[0], name).reshape(-1, 4).T
+        for block in range(1, len(self.blocks)):
+            rows = total[4 * block - 1 : 4 * block + 3]
+            rows += getattr(self.blocks[block], name).reshape(-1, 4).T[: len(rows)]
+        return total
+
+    @property
+    def can_predict(self) -> bool:
+        """Whether :meth:`differentiate` has run since the last failure."""
+        return self._anchor is not None
+
+    def _by_parameters(self, r: float) -> list[Conditions]:
+        changes = self.economy._by_parameters(r, self.names)
+        if "borrowing_limit" in self.names:
+            # The grid moves with the limit: each node has more wealth, and the interest on it.
+            problem, demand = changes[k := self.names.index("borrowing_limit")]
+            income = problem.income + self.solver.problem.interest
+            changes[k] = Conditions(problem._replace(income=income), demand - 1.0)
+        return changes
+
+    def _tangents(self, block: int) -> list[float]:
+        four = self.changes[4 * block : 4 * block + 4]
+        return self.blocks[block].compute([change.problem for change in four])
+
+    def _predict(self, theta: FloatArray, bracket: Bracket) -> float:
+        """Move the solver along the latest derivatives, and return a first interest rate."""
+        if math.isnan(self.r):
+            self.solver.warm, self._anchor = False, None
+            return bracket.first_guess()
+        gap = self.bracket.high - self.r
+        if self._anchor is not None:
+            change = theta - self._theta
+            widening = bracket.high - self.bracket.high - float(self._anchor.d_r @ change)
+            gap *= math.exp(min(max(widening / self._anchor.gap, -1.0), 1.0))
+            self.solver.shift(change @ self._anchor.d_log_c, 1.0)
+        return bracket.high - min(gap, 0.999 * (bracket.high - bracket.low))
+
+    def _search(self, r: float, tol: float) -> tuple[float, float]:
+        """Return the last rate tried, and the step that is left."""
+        bracket, guard = self.bracket, _Safeguard()
+        t, tight = bracket.position(r), max(tol, STEP_TOLERANCE)
+        for iteration in range(_MAX_ITER):
+            if iteration == _PATIENCE:
+                guard.forget()
+                tight = STEP_TOLERANCE
+            asked = max(tight, _LOOSE) if iteration < _PATIENCE else tight
+            trial = self._try(r, asked, tight, tol, predicted=iteration == 0 and self.can_predict)
+            slope = trial.slope * bracket.slope(r)
+            step = -trial.excess / slope if slope < 0 else math.copysign(math.inf, trial.excess)
+            if trial.exact and trial.fresh and abs(step) <= tol:
+                return r, (trial.demand - trial.supply) / (
+                    self._d_supply[0] - self.changes[0].demand
+                )
+            if trial.exact or abs(trial.excess) > _FAR:
+                guard.record(t, trial.excess)
+            if guard.above - guard.below < 1e-13:
+                break
+            new_t = guard.next(t, step)
+            new_r = self._feasible(new_t, trial)
+            if trial.supply < math.inf:
+                self.solver.shift(self._log_c_by_rate, (new_t - t) * bracket.slope(r))
+            t, r = new_t, new_r
+        raise ConvergenceError(
+            f"The asset market did not clear: at r = {r:.8g} households hold {trial.supply:.6g} "
+            f"against a demand of {trial.demand:.6g}. Try a finer grid."
+        )
+
+    def _try(self, r: float, asked: float, tight: float, tol: float, *, predicted: bool) -> _Trial:
+        """Solve the households' problem at ``r``, to the HJB tolerance ``asked``."""
+        self.iterations += 1
+        problem, demand = self.economy._conditions(r)
+        supply, exact = self.solver.solve(problem, asked), self.solver.step <= tight
+        held, wanted = max(supply - problem.limit, 1e-300), demand - problem.limit
+        if supply == math.inf:
+            return _Trial(supply, demand, _ENDLESS, 0.0, exact, True)
+        excess = math.log(held / wanted) if wanted > 0 else _ENDLESS
+        final = exact and abs(excess) < 2.0 * tol
+        # A good prediction needs one small step, for which the last derivative will do.
+        if fresh := final or not predicted or abs(excess) >= _NEAR:
+            self.changes = [self.economy._by_rate(r)]
+            if final and self.names:  # The first three parameters ride along at no cost.
+                self.changes += self._by_parameters(r)
+            self._d_supply = self._tangents(0)
+        slope = self._d_supply[0] / held - self.changes[0].demand / max(wanted, 1e-300)
+        return _Trial(supply, demand, excess, slope, exact, fresh)
+
+    def _feasible(self, t: float, trial: _Trial) -> float:
+        """Return the rate at ``t``, or say why the search has run into a bound."""
+        low, high, natural = self.bracket
+        r = self.bracket.rate(t)
+        too_low = r - low < _CLOSEST * max(abs(low), 1e-3)
+        if not too_low and high - r > _CLOSEST * max(abs(high), 1e-3):
+            return r
+        facts = (
+            f"households hold {trial.supply:.6g} against a demand for assets of {trial.demand:.6g}"
+        )
+        if too_low:
+            raise NoEquilibriumError(
+                f"No equilibrium: even at the lowest interest rate, {low:.6g}, {facts}. "
+                "Allow more borrowing, or raise the supply of assets."
+            )
+        if natural:
+            raise PastNaturalLimit(
+                f"No equilibrium: the borrowing limit, {self.solver.grid[0]:g}, is below the "
+                f"natural limit at any interest rate above {high:.6g} (the poorest could not pay "
+                f"the interest), and at that rate {facts}. Raise borrowing_limit towards 0."
+            )
+        raise ShortOfSavings(
+            f"No equilibrium on this grid, which ends at {self.solver.grid[-1]:.6g}: even as the "
+            f"interest rate nears its bound, {high:.6g}, {facts}. Use a longer or finer grid, "
+            "or more income risk."
+        )

@@ -1,0 +1,181 @@
+"""The warnings and notes of a fit, each with the condition under which it is given."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from ctmodels.mesh import PILE_UP
+from likelihood._information import FLAT, Spectrum
+from likelihood.wealth.fitting.maximum import GRID_SHIFT, Maximum, Search
+from likelihood.wealth.fitting.objective import Objective
+from likelihood.wealth.fitting.problem import Problem
+from likelihood.wealth.fitting.uncertainty import Uncertainty
+
+_FEW_CLUSTERS = 30  # below this, a clustered variance is itself too noisy to trust
+_WEAK = 1e-4  # an eigenvalue of the unit-diagonal information below which a ridge is named
+_WRONG_STATES = 0.25  # the share of households in other states than the economy gives them
+_MISSED = 3.0  # the standard errors by which a macro measurement is missed before that is said
+
+
+def doubts(maximum: Maximum, errors: Uncertainty) -> Iterator[str]:
+    """Yield the warnings about the data, the optimiser and the approximations."""
+    objective, optimum = maximum.objective, maximum.optimum
+    problem, data = objective.problem, objective.problem.data
+    yield from () if data.found is None else data.found.warnings
+    if not optimum.converged:
+        left = f"about {optimum.gain:.2g} of" if math.isfinite(optimum.gain) else "some"
+        yield (
+            f"The optimiser stopped after {optimum.iterations} steps with {left} log-likelihood "
+            "still to gain. Try more starts (--starts), fix a weakly identified parameter, or "
+            "smooth the likelihood with measurement error (--wealth-error 0.2)."
+        )
+    for name, value, loose in zip(problem.free, optimum.theta, errors.loose, strict=True):
+        if not loose:
+            yield (
+                f"{name} is on its bound, {value:g}, so it has no standard error, and the "
+                "others' errors treat it as fixed."
+            )
+    yield from _approximations(maximum)
+    if data.groups is not None and data.groups < _FEW_CLUSTERS:
+        yield f"With only {data.groups} clusters, the sandwich standard errors are unreliable."
+    if "borrowing_limit" in problem.free and data.at_limit:
+        yield (
+            "borrowing_limit is free, but the data were cut at its starting value, "
+            f"{data.limit:g}. Start it at or below the least wealth to use them all."
+        )
+    yield from _states(objective, optimum.theta)
+    implied = objective(optimum.theta).law.aggregates() if problem.macro else {}
+    for name, (value, error) in problem.macro.items():
+        if abs(gap := (implied[name] - value) / error) > _MISSED:
+            yield (
+                f"The economy's {name} is {implied[name]:.4g}, which misses its measurement, "
+                f"{value:g}, by {abs(gap):.1f} standard errors. The survey and the macro data "
+                "disagree, given what is held fixed."
+            )
+
+
+def _approximations(maximum: Maximum) -> Iterator[str]:
+    if (shift := maximum.grid_shift) > 2.5 * GRID_SHIFT:
+        yield (
+            f"The grid is not converged: halving its cells moves an estimate by {shift:.2g} "
+            "standard errors. Give a finer grid, or treat the last digits with care."
+        )
+    if (shift := maximum.states_shift) > 1.0:
+        yield (
+            f"Doubling the number of income states moves an estimate by {shift:.2g} standard "
+            "errors, so the fit leans on the lumps of discretised income. Use more states "
+            "(--diffusion N)."
+        )
+    if (share := maximum.objective(maximum.optimum.theta).law.unresolved()) > 1000 * PILE_UP:
+        yield f"{share:.2%} of wealth piles up at the grid's top. Lengthen the grid."
+
+
+def _states(objective: Objective, theta: np.ndarray) -> Iterator[str]:
+    """Warn where observed income states seem to be in another order than the economy's."""
+    data = objective.problem.data
+    if not objective.observed_states or data.classes is None:
+        return
+    model = objective(theta).probabilities.sum(axis=0)
+    found = np.bincount(data.classes, data.weights, model.size) / data.size
+    if 0.5 * np.abs(found - model).sum() > _WRONG_STATES:
+        j, labels = int(np.argmax(found - model)), data.sample.state_labels
+        name = f"state {j}" + (f" ({labels[j]!r})" if labels and j < len(labels) else "")
+        yield (
+            f"{found[j]:.0%} of households are in income {name}, to which the economy gives "
+            f"{model[j]:.0%}. States count from the lowest income up: if the labels sort another "
+            "way, give their order (--state-order). Otherwise free the jump rates."
+        )
+
+
+def ridge(errors: Uncertainty) -> Iterator[str]:
+    """Yield the warning of a direction that is nearly flat."""
+    spectrum = Spectrum.of(errors.information)
+    if errors.names and FLAT < spectrum.values[0] < _WEAK:
+        yield (
+            f"Nearly flat direction: {', '.join(spectrum.members(0, errors.names))} can move "
+            "together with little change in fit. Their normal intervals are unreliable; use a "
+            "profile or the posterior, or fix one of them."
+        )
+
+
+def unidentified(problem: Problem) -> Iterator[tuple[str, str]]:
+    """Yield the free parameters that the economy says wealth cannot reveal, with the warning."""
+    for name, reason in getattr(problem.economy, "_NOT_IDENTIFIED", {}).items():
+        if name in problem.free and problem.data.classes is None:
+            warning = (
+                f"Wealth alone does not identify {name}: {reason}. It gets no standard error, and "
+                "the others' errors are too small. Hold it at a few values, and compare the fits."
+            )
+            yield name, warning
+
+
+def poor_fit(problem: Problem, distance: float, inequality: pd.DataFrame) -> str:
+    """Return the warning that the economy misses the data, with what may fit better."""
+    data, model = inequality.loc["gini"]
+    ginis = f", and the Gini is {model:.3f} against {data:.3f}" if data * model > 0 else ""
+    if not problem.tail.unbounded:
+        advice = (
+            "For a real survey, use the economy with death, return risk and unequal patience "
+            "(--economy perpetual-youth). More income states (--income-states) may fit better too."
+        )
+    elif "inheritance" in problem.free:
+        advice = "Where most wealth is housing, two assets may fit better."
+    else:
+        advice = "Where few households have next to nothing, freeing inheritance may fit better."
+    return (
+        f"Poor fit: the model's distribution function misses the data's by up to {distance:.3f}"
+        f"{ginis}. The estimates describe the nearest economy of this kind, not the population. "
+        f"{advice}"
+    )
+
+
+def notes(search: Search, objective: Objective, spiky: bool, cov_type: str) -> Iterator[str]:
+    """Yield what was done to the data, and how the errors and the search went."""
+    data, summits = objective.problem.data, search.summits
+    yield from () if data.found is None else data.found.notes
+    yield from _censoring(objective)
+    if spiky:
+        yield (
+            "The density has a spike or an edge whose place seems very informative. The "
+            "standard errors leave that out, since normal theory does not hold for it."
+        )
+    if objective.blur is not None:
+        yield (
+            "Wealth in discrete time has atoms, so the model and the data were blurred alike: "
+            "the log-likelihood does not compare with a continuous-time economy's."
+        )
+    if cov_type == "sandwich":
+        clustered = ", clustered" if data.clusters is not None else ""
+        yield f"Standard errors are sandwich estimates{clustered}."
+    if len(summits) > 1:
+        gap = summits[0].optimum.loglike - summits[1].optimum.loglike
+        yield (
+            f"The starts ended at {len(summits)} distinct points; the second best is "
+            f"{gap:.3g} lower in log-likelihood."
+        )
+    if search.failures:
+        yield f"{search.failures} start(s) found no finite likelihood."
+
+
+def _censoring(objective: Objective) -> Iterator[str]:
+    data, last = objective.problem.data, objective.last
+    if data.weightless:
+        yield f"{data.weightless:,} observations with zero weight were dropped."
+    if data.brackets is not None:
+        fate = "was dropped" if data.below == "drop" else "is one bracket"
+        yield f"Wealth up to {data.floor:,.6g} ({data.share_at_limit:.1%} of households) {fate}."
+        if data.brackets.means is None:
+            yield "The brackets' means were not given, so the data's inequality is approximate."
+    elif data.at_limit:
+        fate = "dropped" if data.below == "drop" else "censored at the limit"
+        yield (
+            f"{data.at_limit:,} observations ({data.share_at_limit:.1%} of the weight) at or "
+            f"below the borrowing limit, {data.limit:g}, were {fate}."
+        )
+    if last is not None and data.censor_point is not None:
+        edge = objective.edges[last - 1]
+        above = np.count_nonzero(data.wealth > edge + 1e-12 * (edge - data.limit))
+        rows = "observations" if data.brackets is None else "bracket(s)"
+        yield f"{above:,} {rows} above {edge:,.6g} were top-censored there."
