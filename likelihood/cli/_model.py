@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from likelihood import WealthLikelihood, WealthSample
 
 _DEMO_SIZE = 50_000
+_ECONOMIES = {"aiyagari": "Aiyagari", "huggett": "Huggett", "perpetual-youth": "PerpetualYouth"}
 
 
 def _numbers(flag: str, text: str, separator: str, form: str) -> list[float]:
@@ -25,7 +26,12 @@ class EconomyOptions:
     """Which economy, at which parameters."""
 
     economy: Annotated[
-        str, option("--economy", "NAME", "aiyagari (default), huggett, or a saved fit.json.")
+        str,
+        option(
+            "--economy",
+            "NAME",
+            "aiyagari (default), perpetual-youth, huggett, or a saved fit.json.",
+        ),
     ] = "aiyagari"
     set: Set = None
     levels: Annotated[
@@ -51,19 +57,21 @@ class EconomyOptions:
 
             economy = WealthFit.load(self.economy).equilibrium.economy
         else:
-            name = choice("economy", self.economy.lower(), ("aiyagari", "huggett"))
-            economy = getattr(ctmodels, name.capitalize())()
-        if (income := self._income()) is not None:
+            name = choice("economy", self.economy.lower().replace("_", "-"), _ECONOMIES)
+            economy = getattr(ctmodels, _ECONOMIES[name])()
+        if (income := self._income(economy.income)) is not None:
             economy = economy.replace(income=income)
         return economy.replace(**parse_settings(self.set))
 
-    def _income(self) -> Any:
+    def _income(self, own: Any) -> Any:
         from ctmodels import DiffusionIncome, PoissonIncome
 
         if (self.levels is None) != (self.rates is None):
             raise InputError("--levels and --rates go together. Give both.")
         if self.diffusion is not None and self.levels is not None:
             raise InputError("Give either --diffusion, or --levels and --rates.")
+        if self.diffusion is not None and isinstance(own, DiffusionIncome):
+            return own.replace(n=self.diffusion)
         if self.diffusion is not None:
             return DiffusionIncome(persistence=0.9, volatility=0.2, n=self.diffusion)
         if self.levels is None or self.rates is None:
@@ -79,7 +87,12 @@ class ModelOptions:
 
     base: EconomyOptions
     free: Annotated[
-        str | None, option("--free", "A,B,C", "Parameters to estimate (gamma,rho,tfp).")
+        str | None,
+        option(
+            "--free",
+            "A,B,C",
+            "Parameters to estimate (gamma,rho,tfp; perpetual-youth rho,rho_sd,return_sd,tfp).",
+        ),
     ] = None
     bound: Annotated[
         list[str] | None,
@@ -89,21 +102,42 @@ class ModelOptions:
         int | None, option("--income-states", "N", "Estimate an N-state income ladder, and tfp.")
     ] = None
     below: Annotated[
-        str, option("--below", "drop|censor", "Wealth at or below the borrowing limit (drop).")
-    ] = "drop"
+        str | None,
+        option(
+            "--below", "drop|censor", "Wealth at or below the limit (drop; perpetual-youth censor)."
+        ),
+    ] = None
     top_censor: Annotated[
         str | None,
-        option("--top-censor", "Q|none", "Censor above this quantile (0.999; ladders 0.99999)."),
+        option(
+            "--top-censor",
+            "Q|none",
+            "Censor above this quantile (0.999; ladders 0.99999; perpetual-youth none).",
+        ),
     ] = None
     macro: Annotated[
         list[str] | None,
         option(
-            "--macro", "NAME=X:SE", "A measured labor_share, capital_output, r, ...; repeatable."
+            "--macro",
+            "NAME=X:SE",
+            "A measured labor_share, r, ...; repeatable, or none (perpetual-youth r=0.03:0.005).",
         ),
     ] = None
     income_error: Annotated[
         float, option("--income-error", "SD", "Measurement error in log --income (0.1).")
     ] = 0.1
+    wealth_error: Annotated[
+        float | None,
+        option("--wealth-error", "SD", "Measurement error in log wealth (0; perpetual-youth 0.2)."),
+    ] = None
+    weighting: Annotated[
+        str | None,
+        option(
+            "--weighting",
+            "survey|efficient",
+            "efficient uses oversampling of the rich (survey; perpetual-youth efficient).",
+        ),
+    ] = None
 
     def likelihood(
         self, data: "WealthSample | None", *, seed: int = 0, **workers: Any
@@ -114,7 +148,8 @@ class ModelOptions:
         if self.income_states is not None:
             return self.ladders(data, seed=seed, **workers).model
         free = None if self.free is None else parse_names(self.free)
-        return WealthLikelihood(self.base.build(), data, free, **self._options())
+        economy = self.base.build()
+        return WealthLikelihood(economy, data, free, **self._options())
 
     def ladders(self, data: "WealthSample | None", *, seed: int = 0, **workers: Any) -> Any:
         """Return the fits of ladders with up to --income-states states."""
@@ -128,22 +163,35 @@ class ModelOptions:
 
     def simulated(self, seed: int) -> "WealthSample":
         """Return the built-in sample, and say that it is simulated."""
+        import numpy as np
+
+        from ctmodels import _checks
         from likelihood import WealthSample
+        from likelihood.wealth._inputs import with_defaults
 
         economy = self.base.build()
         values = ", ".join(f"{name} {x:g}" for name, x in list(economy.parameters.items())[:6])
         said = f"No file was given: these are {_DEMO_SIZE:,} simulated households ({values})."
         note(said)
-        wealth = economy.solve(tol=2e-5).wealth.rvs(_DEMO_SIZE, seed=seed)
+        rng = np.random.default_rng(_checks.count("seed", seed, at_least=0))
+        wealth = economy.solve(tol=2e-5).wealth.rvs(_DEMO_SIZE, seed=rng)
+        if error := with_defaults(economy, wealth_error=self.wealth_error)["wealth_error"]:
+            wealth *= rng.lognormal(
+                0.0, _checks.number("wealth_error", error, above=0), wealth.size
+            )
         return WealthSample(wealth, notes=[said], name="simulated wealth")
 
     def _options(self) -> dict[str, Any]:
         options: dict[str, Any] = {
             "bounds": _pairs("--bound", self.bound, "name=lower:upper"),
-            "macro": _pairs("--macro", self.macro, "name=value:standard_error"),
-            "below": self.below,
             "income_error": self.income_error,
         }
+        for name in ("below", "wealth_error", "weighting"):
+            if (value := getattr(self, name)) is not None:
+                options[name] = value
+        if self.macro is not None:
+            measured = [item for item in self.macro if item.lower() != "none"]
+            options["macro"] = _pairs("--macro", measured, "name=value:standard_error")
         if self.top_censor is not None:
             options["top_censor"] = None if self.top_censor.lower() == "none" else self.top_censor
         return options

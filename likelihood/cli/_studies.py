@@ -134,6 +134,7 @@ def _inheriting(
     options: ModelOptions, fit: "WealthFit", sample: "WealthSample | None"
 ) -> "WealthLikelihood":
     """Return the likelihood, with the options that were left out taken from a saved fit."""
+    from likelihood.wealth._inputs import with_defaults
 
     def pairs(values: Mapping[str, Any]) -> list[str]:
         return [f"{name}={first}:{second}" for name, (first, second) in values.items()]
@@ -147,10 +148,11 @@ def _inheriting(
         "macro": options.macro or pairs(saved["macro"]),
         "top_censor": options.top_censor or str(saved["top_censor"]),
     }
+    usual = with_defaults(fit.economy, below=None, wealth_error=None, weighting=None)
     for name in (field.name for field in dataclasses.fields(options)):
         if name in filled or name in typed or not isinstance(saved.get(name), str | int | float):
             continue
-        if getattr(options, name) != saved[name]:
+        if getattr(options, name) != saved[name] and usual.get(name) != saved[name]:
             note(f"The saved fit had --{name.replace('_', '-')} {saved[name]}; so has this run.")
             filled[name] = saved[name]
     model = dataclasses.replace(options, **filled).likelihood(sample)

@@ -19,7 +19,6 @@ from likelihood.cli._common import (
 from likelihood.cli._model import DataOptions, ModelOptions
 
 _FILES = ("fit.json", "estimates.csv", "estimates.tex", "summary.txt", "fit.png", "ladders.csv")
-_MOST_STARTS = 100_000  # hours for the simplest economy, and days for a ladder
 
 
 def command(
@@ -46,9 +45,10 @@ def command(
       ctmodels fit scf:2013 --below censor --income-states 5
     """
     from ctmodels._checks import count
+    from likelihood.wealth.fitting.maximum import MAX_STARTS
 
     if starts is not None:
-        count("--starts", starts, at_most=_MOST_STARTS)
+        count("--starts", starts, at_most=MAX_STARTS)
     prepare_out(out, _FILES, overwrite)
     sample = data.read() or model.simulated(seed)
     options: dict[str, Any] = {"seed": seed, "n_jobs": jobs, "scheduler": scheduler}

@@ -12,9 +12,9 @@ import pandas as pd
 from ctmodels._typing import FloatArray
 from ctmodels.errors import InputError
 from likelihood import _codec, _text
-from likelihood._storage import PathLike, atomic_path
+from likelihood._storage import PathLike
 from likelihood.results import Summarised, Summary
-from likelihood.sampling._arviz import assemble, diagnose, groups_of
+from likelihood.sampling._arviz import assemble, diagnose, groups_of, write_netcdf
 
 FORMAT = "ctmodels.posterior"
 FORMAT_VERSION = 1
@@ -78,11 +78,7 @@ class Report(Summarised):
 
 def save_posterior(data: Any, path: PathLike, *, overwrite: bool = False) -> None:
     """Write draws atomically to a NetCDF file, which ``arviz.from_netcdf`` also reads."""
-    import xarray
-
-    tree = xarray.DataTree.from_dict({"/": xarray.Dataset(attrs=data.attrs), **groups_of(data)})
-    with atomic_path(path, overwrite=overwrite) as scratch:
-        tree.to_netcdf(scratch, engine="h5netcdf")
+    write_netcdf(data, path, overwrite=overwrite)
 
 
 def load_posterior(path: PathLike) -> Any:
