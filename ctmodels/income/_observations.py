@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ctmodels._checks import MAX_DRAWS, count
-from ctmodels._typing import FloatArray
+from ctmodels._suspects import Tally, far_values, find_codes
+from ctmodels._typing import FloatArray, IntArray
 from ctmodels.errors import InputError, ModelWarning
 from ctmodels.income._paths import panel_shape
 from ctmodels.income._states import checked_names
@@ -21,6 +22,10 @@ from ctmodels.income.process import Process
 
 _MOST_VARIABLES = 8
 _PERIODS = 50  # of each simulated path: many short ones cover a persistent process's law better
+
+
+class SuspectValues(ModelWarning):
+    """The data have codes or far values. A reader of files says so itself, and silences this."""
 
 
 @dataclass(frozen=True)
@@ -64,17 +69,26 @@ def observe(source: Any, size: int, rng: np.random.Generator) -> Observations:
             "(people, periods, variables) array, a list of series, or a table indexed by "
             "(person, period)."
         ) from None
-    return _checked(data)
+    data = _checked(data)
+    _warn_of_suspects(data)
+    return data
+
+
+def _floats(values: Any) -> FloatArray:
+    """A copy, with NaN where a mask or a pandas type marks a missing value."""
+    if hasattr(values, "to_numpy"):
+        return np.array(values.to_numpy(dtype=float, na_value=np.nan))
+    return np.ma.array(values, dtype=float, copy=True).filled(np.nan)
 
 
 def _from_arrays(source: Any) -> Observations:
     if isinstance(source, Sequence) and len(source) and np.ndim(source[0]):
-        paths = [np.asarray(path, dtype=float) for path in source]
+        paths = [_floats(path) for path in source]
         values = _blank(len(paths), max(map(len, paths)), *paths[0].shape[1:])
         for row, path in zip(values, paths, strict=True):
             row[: len(path)] = path
     else:
-        values = np.array(source, dtype=float)
+        values = _floats(source)
     values = np.atleast_3d(values)  # one series becomes (1, periods, 1)
     _, _, k = values.shape
     return Observations(values, checked_names(None, k))
@@ -85,16 +99,44 @@ def _from_table(table: Any) -> Observations:
     rows = table.to_numpy(dtype=float, na_value=np.nan).reshape(len(table), -1)
     labels = list(table.columns) if table.ndim == 2 else [table.name] * (table.name is not None)
     names = checked_names(labels, rows.shape[1])
-    if table.index.nlevels == 1:
+    dates = table.index.get_level_values(min(table.index.nlevels - 1, 1))
+    dated = hasattr(dates, "asfreq")  # A PeriodIndex counts its own periods.
+    if table.index.nlevels == 1 and not dated:
         return Observations(rows[None], names)
-    person = table.index.get_level_values(0).factorize()[0]
-    period = np.asarray(table.index.get_level_values(1))
+    person = np.zeros(len(rows), int)
+    if table.index.nlevels > 1:
+        person = table.index.get_level_values(0).factorize()[0]
+    period = dates.asi8 if dated else np.asarray(dates)
     if period.dtype.kind not in "iuf" or np.any(period % 1 != 0) or table.index.has_duplicates:
         raise InputError("The index must be (person, period), with whole periods and no repeats.")
-    first = int(period.min())
-    values = _blank(person.max() + 1, int(period.max()) - first + 1, len(names))
-    values[person, period.astype(int) - first] = rows
+    first, step = int(period.min()), period_step(person, period.astype(int))
+    if step > 1:
+        message = f"The data's periods are {step} apart, and that is one step of the chain."
+        warnings.warn(message, ModelWarning, stacklevel=1)
+    values = _blank(person.max() + 1, (int(period.max()) - first) // step + 1, len(names))
+    values[person, (period.astype(int) - first) // step] = rows
     return Observations(values, names, first)
+
+
+def period_step(person: IntArray, period: IntArray) -> int:
+    """The time between one person's observations: 2 in a biennial panel, even one with gaps."""
+    order = np.lexsort((period, person))
+    gaps = np.diff(period[order])[np.diff(person[order]) == 0]
+    return int(np.gcd.reduce(gaps)) or 1
+
+
+def _warn_of_suspects(data: Observations) -> None:
+    for name, column in zip(data.names, data.complete.T, strict=True):
+        tally = Tally.of(column)
+        codes = find_codes(tally)
+        if suspects := [*codes, *far_values(tally.without(codes)).tolist()]:
+            shown = ", ".join(f"{value:.12g}" for value in suspects[:5])
+            warnings.warn(
+                f"The variable {name!r} has values that look like codes for a missing answer, or "
+                f"lie far from all others: {shown}. Mark those that are no amounts as NaN.",
+                SuspectValues,
+                stacklevel=1,
+            )
 
 
 def _blank(*shape: int) -> FloatArray:

@@ -92,7 +92,7 @@ def command(
     variables = series_behind(moments)
     if study.bandwidth is not None:
         number("--bandwidth", study.bandwidth, above=0)
-    table = read_series(files, **reading.options())
+    table = read_series(files, interpolate=True, **reading.options())
     for sentence in table.attrs["notes"]:
         note(sentence)
     cycles = macro_cycles(table, **series.options())

@@ -1,5 +1,6 @@
 """``ctmodels discretize``: turn an income process, or data, into Markov chains."""
 
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -67,26 +68,22 @@ class Source:
         return process, {"process": " ".join(repr(process).split())}
 
     def _read(self) -> tuple[Any, dict[str, Any]]:
-        import numpy as np
-
-        from likelihood.data import read_panel, read_table
+        from ctmodels.income._observations import SuspectValues
+        from likelihood.data.paths import read_paths
 
         if not (columns := parse_names(self.columns)):
             raise InputError("Name the column of income with --column.")
-        options = self.reading.options()
-        if self.series:
-            data = read_table(self.file, columns, **options)
-        else:
-            data = read_panel(self.file, columns, id=self.id, period=self.period, **options)
+        if self.series and self.id:
+            raise InputError("--series is one path, and --id names many. Give one of the two.")
+        layout: dict[str, Any] = {"id": self.id, "period": self.period, "log": self.log}
+        data = read_paths(
+            self.file, columns, series=self.series, **layout, **self.reading.options()
+        )
+        warnings.simplefilter("ignore", SuspectValues)  # The reader has named them, with the flag.
         for message in data.attrs["notes"]:
             note(message)
         record = {"file": self.file, "checksum": data.attrs["checksum"], "columns": columns}
-        if self.log and (income := data.iloc[:, 0]).dtype.kind == "f":
-            if dropped := int((income <= 0).sum()):
-                note(f"{dropped:,} values are not positive, and count as missing under --log.")
-            data.isetitem(0, np.log(income.where(income > 0)))
-            data = data.rename(columns={data.columns[0]: f"log {data.columns[0]}"})
-        return data, record | {"id": self.id, "period": self.period, "log": self.log}
+        return data, record | layout | {"periods_per_step": data.attrs["step"]}
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,14 @@ import pandas as pd
 from ctmodels import _checks
 from ctmodels.discrete.krusell_smith.cycles import hp_cycles
 from ctmodels.errors import InputError, suggest
+from likelihood.data.inspection.variables import announce, inspect_series
 
 _NONDURABLES, _INVESTMENT, _POPULATION = "A796RX0Q048SBEA", "GPDIC1", "CNP16OV"
 _SERVICES = ("A797RX0Q048SBEA", "services_pc_derived")
 _PLAUSIBLE_INVESTMENT = (0.02, 0.7)
+# The logs of consumption and investment are of one size, and under 30. Taken for levels, they give
+# investment a third of output or more, and a cycle of under 2% where real ones have 5% or more.
+_LARGEST_LOG, _SHARE_OF_LOGS, _CYCLE_OF_LOGS = 30.0, 0.33, 0.02
 
 
 def macro_cycles(
@@ -50,6 +54,8 @@ def macro_cycles(
     logs : bool
         False filters each level over its mean, which weights the later, richer years more.
     """
+    if not isinstance(table, pd.DataFrame):
+        raise InputError(f"table must be a DataFrame of series; got {type(table).__name__}.")
     if investment is None and _INVESTMENT in table:
         investment, population = _INVESTMENT, population or _POPULATION
     if scale is None:
@@ -64,7 +70,11 @@ def macro_cycles(
     levels = _sample(pd.DataFrame({"consumption": spent, "investment": invested}), first, last)
     levels["output"] = levels.sum(axis=1)
     cycles = pd.DataFrame(hp_cycles(levels, smoothing, logs=logs), index=levels.index)
-    _check_units(float((levels["investment"] / levels["output"]).mean()))
+    share = float((levels["investment"] / levels["output"]).mean())
+    _check_units(share)
+    announce(_suspicions(levels, cycles, share, smoothing))
+    if not table.attrs.get("warnings"):  # Otherwise the reader has said it.
+        announce(text for name in levels.columns[:2] for text in inspect_series(name, levels[name]))
     return cycles[["C", "I", "Y"]]
 
 
@@ -75,10 +85,34 @@ def _column(table: pd.DataFrame, name: str, role: str) -> pd.Series:
             f"There is no column {name!r}; say which holds {role} (--{role} on the command line)."
             f"{suggest(name, table.columns)}"
         )
-    return table[name if name in table else known[name.casefold()]]
+    try:
+        return table[name if name in table else known[name.casefold()]].astype(float)
+    except (TypeError, ValueError):
+        raise InputError(f"Column {name!r} must hold numbers.") from None
+
+
+def _suspicions(
+    levels: pd.DataFrame, cycles: pd.DataFrame, share: float, smoothing: float
+) -> list[str]:
+    found = []
+    small = levels["consumption"].max() < _LARGEST_LOG
+    if small and share > _SHARE_OF_LOGS and cycles["I"].std() < _CYCLE_OF_LOGS:
+        found.append(
+            f"The series look like logs: investment is {share:.0%} of output, and hardly moves. "
+            "Give them in levels."
+        )
+    if smoothing == 1600 and isinstance(levels.index, pd.PeriodIndex):
+        frequency = levels.index.freqstr
+        if not frequency.startswith("Q"):
+            found.append(
+                f"A smoothing of 1600 suits quarters, but the periods are like {levels.index[0]}. "
+                "Average the data to quarters, or give another smoothing."
+            )
+    return found
 
 
 def _sample(levels: pd.DataFrame, first: str | None, last: str | None) -> pd.DataFrame:
+    levels = levels.sort_index()
     complete = levels.dropna().index
     if complete.empty:
         raise InputError("There is no period in which all the series have a value.")
@@ -90,10 +124,13 @@ def _sample(levels: pd.DataFrame, first: str | None, last: str | None) -> pd.Dat
             f"from {complete[0]} to {complete[-1]}."
         )
     sample = levels.loc[start:end].copy()
+    if isinstance(sample.index, pd.PeriodIndex) and sample.index.is_unique:
+        sample = sample.reindex(pd.period_range(start, end, name=sample.index.name))
     if len(gaps := sample.index.difference(complete)):
         raise InputError(
             f"{len(gaps)} period(s) lack a value, the first being {gaps[0]}. The filter needs an "
-            "unbroken sample: fill them, or choose first and last to avoid them."
+            "unbroken sample: fill them, or choose first and last to avoid them. For a lone "
+            "missing month, read_series takes interpolate=True."
         )
     return sample
 

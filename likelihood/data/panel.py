@@ -93,9 +93,7 @@ def panel_of(
         )
     else:
         frame, ids, periods = _from_long(table, roles, id, period)
-    index = pd.MultiIndex.from_arrays([ids, periods], names=["id", "period"])
-    _check_unique(table, index, frame.index)
-    return frame.set_axis(index).sort_index()
+    return frame.set_axis(checked_index(table, ids, periods, frame.index)).sort_index()
 
 
 def wide_stems(names: list[str]) -> Stems:
@@ -261,7 +259,9 @@ def _wide_variables(
     return varying, [c for c in roles if c not in varying]
 
 
-def _check_unique(table: Table, index: pd.MultiIndex, rows: pd.Index) -> None:
+def checked_index(table: Table, ids: Any, periods: IntArray, rows: pd.Index) -> pd.MultiIndex:
+    """The index of a panel. A repeated pair is an error that names its `rows` in the source."""
+    index = pd.MultiIndex.from_arrays([ids, periods], names=["id", "period"])
     if (again := index.duplicated()).any():
         person, period = index[again.argmax()]
         same = (index.get_level_values(0) == person) & (index.get_level_values(1) == period)
@@ -271,3 +271,4 @@ def _check_unique(table: Table, index: pd.MultiIndex, rows: pd.Index) -> None:
             f"{second} ({counted(int(again.sum()), 'repeat')} in all). A panel has one row for "
             "each id and period: remove the repeats, or check --id and --period."
         )
+    return index

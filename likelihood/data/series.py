@@ -6,6 +6,7 @@ import hashlib
 import os
 import re
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from likelihood.data._calendar import dates_of, months_apart
 from likelihood.data._dates import Dates, month_number
 from likelihood.data._names import Column, as_list, first_present, matches
 from likelihood.data._notes import counted, listed, quoted
+from likelihood.data.inspection.variables import announce, inspect_series
 from likelihood.data.table import Role, Table, drop_rows, open_table
 
 _MONTHS_IN = {"monthly": 1, "quarterly": 3, "annual": 12}
@@ -35,6 +37,7 @@ def read_series(
     *,
     date: Column | None = None,
     frequency: str | None = "quarterly",
+    interpolate: bool = False,
     **options: Any,
 ) -> pd.DataFrame:
     """Read time series from one source, or join those of several.
@@ -51,6 +54,9 @@ def read_series(
         columns year and quarter (or month).
     frequency : {"quarterly", "annual", "monthly", None}
         Finer data are averaged over each complete period. None keeps the data's own frequency.
+    interpolate : bool
+        Before monthly data are averaged, give a lone missing month the mean of its two neighbours.
+        US household surveys have no value for October 2025.
     **options
         The fields of `ReadOptions`.
 
@@ -59,23 +65,31 @@ def read_series(
     DataFrame
         Floats on a `PeriodIndex` without gaps, with NaN where a value is missing. ``attrs`` is as
         for `read_table`.
+
+    Warns
+    -----
+    ModelWarning
+        Of codes for missing values, far values, and a jump such as a change of unit makes.
     """
     span = None if frequency is None else _MONTHS_IN[choice("frequency", frequency, _MONTHS_IN)]
     wanted = as_list(columns)
+    read = partial(
+        _read_one, wanted=wanted, date=date, span=span, fill=interpolate, options=options
+    )
     several = isinstance(source, list | tuple) and len(source) > 0
     if not (several and all(isinstance(s, str | os.PathLike | pd.DataFrame) for s in source)):
-        return _read_one(source, wanted, date, span, options, every=True)
-    parts = [_read_one(one, wanted, date, span, options, every=len(source) == 1) for one in source]
-    return _joined(parts, wanted)
+        return read(source, every=True)
+    return _joined([read(one, every=len(source) == 1) for one in source], wanted)
 
 
 def _read_one(
     source: Any,
+    *,
     wanted: list[Column],
     date: Column | None,
     span: int | None,
+    fill: bool,
     options: dict[str, Any],
-    *,
     every: bool,
 ) -> pd.DataFrame:
     with open_table(source, [*wanted, date], options) as table:
@@ -85,6 +99,8 @@ def _read_one(
             taken = {table.position(column) for column in calendar}
             others = {k: column for k, column in table.every_column().items() if k not in taken}
             names = [c for k, c in others.items() if table.kind(k) in ("number", "missing")]
+            if left := [c for c in others.values() if c not in names]:
+                table.notes.append(f"Left out {listed(left)}, of which most cells are no numbers.")
         if not names:
             raise InputError(f"{table.source} has no column of numbers beside its dates.")
         roles: dict[Column, Role] = dict.fromkeys(names, "number")
@@ -99,7 +115,10 @@ def _read_one(
     _check_unique(table, cells, dates)
     span = span or max(months_apart(dates), 1)
     periods = np.arange(dates.months.min() // span, dates.months.max() // span + 1)
-    series = {name: _averaged(table, frame[name], dates, span).reindex(periods) for name in names}
+    in_order = frame[names].set_axis(cells).iloc[np.argsort(32 * dates.months + dates.days)]
+    found = [text for name in names for text in inspect_series(str(name), in_order[name])]
+    announce(found)
+    series = {c: _averaged(table, frame[c], dates, span, fill).reindex(periods) for c in names}
     index = pd.PeriodIndex.from_ordinals(periods - 1970 * 12 // span, freq=_CODES[span])
     result = pd.DataFrame(series).set_axis(index.rename(_PERIOD[span]))
     filled = result.notna().any(axis=1)
@@ -108,7 +127,8 @@ def _read_one(
     result = result.loc[filled.idxmax() : filled[::-1].idxmax()]
     if gaps := result.index[result.isna().all(axis=1)].tolist():
         table.notes.append(f"No data for {counted(len(gaps), _PERIOD[span])}: {listed(gaps, 3)}.")
-    return table.annotated(result)
+    table.annotated(result).attrs["warnings"] = found
+    return result
 
 
 def _date_columns(table: Table) -> list[Column]:
@@ -148,7 +168,7 @@ def _check_unique(table: Table, cells: pd.Series, dates: Dates) -> None:
         )
 
 
-def _averaged(table: Table, values: pd.Series, dates: Dates, span: int) -> pd.Series:
+def _averaged(table: Table, values: pd.Series, dates: Dates, span: int, fill: bool) -> pd.Series:
     """Means over the complete periods of `span` months, indexed by periods since year 0."""
     seen = values.notna().to_numpy()
     months = dates.months[seen]
@@ -159,7 +179,12 @@ def _averaged(table: Table, values: pd.Series, dates: Dates, span: int) -> pd.Se
             f"{quoted(values.name)} in {table.source} is {_FREQUENCY[own]}, and "
             f"{_FREQUENCY[span]} data are needed."
         )
-    groups = pd.DataFrame({"value": values[seen], "month": months}).groupby(months // span)
+    known = pd.Series(values.to_numpy()[seen], months, name=values.name)
+    if fill and own == 1 < span:
+        known = _with_lone_months(known, table.notes)
+    groups = pd.DataFrame({"value": known.to_numpy(), "month": known.index}).groupby(
+        known.index // span
+    )
     complete = groups["month"].nunique() == span // max(own, 1)
     if own != span:
         left = int((~complete).sum())
@@ -168,6 +193,16 @@ def _averaged(table: Table, values: pd.Series, dates: Dates, span: int) -> pd.Se
             f"Averaged {quoted(values.name)} from {_FREQUENCY[own]} to {_FREQUENCY[span]}{rest}."
         )
     return groups["value"].mean()[complete]
+
+
+def _with_lone_months(known: pd.Series, notes: list[str]) -> pd.Series:
+    """Add each missing month whose two neighbours are known, as their mean."""
+    every = known.reindex(range(known.index.min(), known.index.max() + 1))
+    added = ((every.shift(1) + every.shift(-1)) / 2)[every.isna()].dropna()
+    if len(added):
+        months = listed((f"{month // 12}-{month % 12 + 1:02}" for month in added.index), 3)
+        notes.append(f"{quoted(known.name)} has no value for {months}: it was interpolated.")
+    return pd.concat([known, added])
 
 
 def _joined(parts: list[pd.DataFrame], wanted: list[Column]) -> pd.DataFrame:
@@ -184,6 +219,7 @@ def _joined(parts: list[pd.DataFrame], wanted: list[Column]) -> pd.DataFrame:
     checksums = "".join(part.attrs["checksum"] for part in parts)
     frame.attrs = {
         "notes": [note for part in parts for note in part.attrs["notes"]],
+        "warnings": [text for part in parts for text in part.attrs["warnings"]],
         "source": ", ".join(part.attrs["source"] for part in parts),
         "checksum": hashlib.sha256(checksums.encode()).hexdigest() if parts[1:] else checksums,
     }

@@ -15,7 +15,10 @@ from ctmodels._typing import FloatArray, IntArray
 from ctmodels.errors import InputError
 from likelihood._storage import checksum
 from likelihood.data._names import Column, first_present, key, matches
-from likelihood.data._notes import counted, quoted
+from likelihood.data._notes import counted, in_full, listed, quoted
+from likelihood.data.inspection.ages import impossible_ages, stray_ages
+from likelihood.data.inspection.earnings import inspect_earnings
+from likelihood.data.inspection.variables import announce
 from likelihood.data.options import check_size
 from likelihood.data.panel import panel_of, wide_stems
 from likelihood.data.table import Role, Table, drop_rows, open_table
@@ -138,6 +141,11 @@ def read_earnings(
         Keep only these ages.
     **options
         The fields of `likelihood.data.ReadOptions`.
+
+    Warns
+    -----
+    ModelWarning
+        Of codes for missing answers, far values, a cap, rounding, and levels in place of logs.
     """
     stage = _first_stage(earnings, log, formula)
     named = [*stage.left.values(), *stage.right.values()]
@@ -148,7 +156,11 @@ def read_earnings(
     frame = _with_regular_ages(frame, age, notes)
     if ages is not None:
         frame = _within(frame, ages, notes)
+    if age is not None:
+        frame = _without_strays(frame, notes)
     outcome = stage.outcome(frame)
+    sides = (stage.left.values(), stage.right.values())
+    notes += announce(inspect_earnings(frame, outcome, *sides, written=formula is not None))
     undefined = ~np.isfinite(outcome)
     frame = drop_rows(frame, undefined, "log earnings do not exist (zero, or negative)", notes)
     settings: dict[str, Any] = {"formula": formula, "earnings": earnings, "log": log}
@@ -207,8 +219,19 @@ def _with_regular_ages(frame: pd.DataFrame, age: Column | None, notes: list[str]
     """Make ``age`` rise by one a period, from each person's median year of birth."""
     periods = frame.index.get_level_values("period").to_numpy()
     stated = periods - periods.min() if age is None else frame[age].to_numpy()
-    if np.abs(stated).max() > 10 * MAX_PERIODS:
-        raise InputError(f"Column {quoted(age)} reaches {stated.max():g}. Is --age right?")
+    if age is not None and (codes := impossible_ages(stated)):
+        # Such a row takes its age from the person's other rows, if there are any.
+        stated = np.where(np.isin(stated, codes), np.nan, stated)
+        unknown = pd.Series(stated).groupby(frame.index.codes[0]).transform("count").to_numpy() == 0
+        reason = f"{quoted(age)} is impossible ({', '.join(map(in_full, codes[:5]))})"
+        if mended := int(np.isnan(stated[~unknown]).sum()):
+            notes.append(f"In {counted(mended, 'row')} {reason}, and the person's others give it.")
+        frame = drop_rows(frame, unknown, f"{reason}, for id {_ids(frame, unknown)}", notes)
+        periods, stated = periods[~unknown], stated[~unknown]
+    if np.nanmax(np.abs(stated)) > 10 * MAX_PERIODS:
+        raise InputError(
+            f"Column {quoted(age)} reaches {in_full(np.nanmax(stated))}. Is --age right?"
+        )
     births = pd.Series(periods - stated).groupby(frame.index.codes[0]).transform("median")
     ages = periods - np.floor(births.to_numpy() + 0.5).astype(np.int64)
     shifts = np.abs(ages - stated)
@@ -220,6 +243,20 @@ def _with_regular_ages(frame: pd.DataFrame, age: Column | None, notes: list[str]
     if moved := int(np.count_nonzero(shifts > 0.5)):
         notes.append(f"Age was adjusted in {counted(moved, 'row')}, to rise by one a period.")
     return frame.assign(age=ages)
+
+
+def _without_strays(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """The process starts at the youngest age, so a handful of people must not set it."""
+    strays = stray_ages(frame["age"].to_numpy(), frame.index.codes[0])
+    if not strays.any():
+        return frame
+    rest = frame["age"][~strays]
+    reason = f"age is outside {rest.min()} to {rest.max()}, as only for id {_ids(frame, strays)}"
+    return drop_rows(frame, strays, reason, notes)
+
+
+def _ids(frame: pd.DataFrame, rows: np.ndarray) -> str:
+    return listed(frame.index.get_level_values("id")[rows].unique(), 5)
 
 
 def _within(frame: pd.DataFrame, ages: tuple[float, float], notes: list[str]) -> pd.DataFrame:

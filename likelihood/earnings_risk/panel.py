@@ -16,6 +16,12 @@ from ctmodels.errors import InputError
 from ctmodels.income.risk import RiskChain
 from likelihood._storage import checksum
 from likelihood.data import read_panel
+from likelihood.data.inspection.variables import (
+    announce,
+    inspect_amounts,
+    inspect_codes,
+    looks_like_logs,
+)
 from likelihood.earnings_risk._kmeans import control_clusters
 
 _MOST_CELLS = 50_000_000
@@ -101,6 +107,7 @@ class RiskPanel:
         frame = read_panel(source, columns, id=id, period=period, text=text, **options)
         notes = list(frame.attrs.get("notes", ()))
         layout = _Layout(frame.index, notes)
+        notes += announce(_suspicions(frame, earnings, wealth, [weight, *controls]))
         held = layout.wide(frame[wealth]) if wealth else np.full(layout.shape, np.nan)
         padded = np.pad(held, [(0, 0), (1, 1)], constant_values=np.nan)
         first = frame.groupby(level=0, sort=False).first()
@@ -178,6 +185,23 @@ class _Layout:
         table = np.full(self.shape, np.nan)
         table[self.person, self.column] = column.to_numpy(dtype=float)
         return np.where(np.isfinite(table), table, np.nan)
+
+
+def _suspicions(
+    frame: pd.DataFrame, earnings: str, wealth: str | None, others: list[str | None]
+) -> list[str]:
+    """What the inspection finds in earnings and net worth, and codes in the other columns."""
+    rows = {"people": frame.index.codes[0], "periods": frame.index.codes[1]}
+    pay = frame[earnings].to_numpy(float)
+    found = inspect_amounts(earnings, pay, logged=True, **rows)
+    if looks_like_logs(pay):
+        found.append(f"{earnings!r} looks like log earnings. Give the amounts, with 0 for none.")
+    if wealth:
+        found += inspect_amounts(wealth, frame[wealth].to_numpy(float), floor=False, **rows)
+    for name in others:
+        if name and frame[name].dtype.kind == "f":
+            found += inspect_codes(name, frame[name].to_numpy())
+    return found
 
 
 def _status(column: pd.Series) -> pd.Series:

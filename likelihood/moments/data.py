@@ -14,6 +14,7 @@ from ctmodels._checks import array, choice, count, frozen, number
 from ctmodels._typing import FloatArray, Seed
 from ctmodels.errors import InputError
 from likelihood import _text
+from likelihood.data.inspection.variables import announce, inspect_codes
 from likelihood.moments._hac import long_run_covariance
 from likelihood.moments._resampling import Statistic, labelled, resample
 from likelihood.results import Summarised, Summary
@@ -47,7 +48,7 @@ class Moments(Summarised):
         names: Iterable[object] | None = None,
         nobs: int | None = None,
     ) -> None:
-        numbers, labels = labelled(values)
+        numbers, labels = labelled(_unmasked(values))
         self.values = frozen(array("moments", numbers, ndim=1))
         q = count("The number of moments", len(self.values))
         self.names = _checked_names(labels if names is None else names, q)
@@ -83,7 +84,7 @@ class Moments(Summarised):
         """
         if names is None and isinstance(rows, pd.DataFrame):
             names = rows.columns
-        table = array("The table of observations", rows)
+        table = array("The table of observations", _unmasked(rows))
         table = table[:, None] if table.ndim == 1 else table
         if table.ndim != 2 or len(table) < 2:
             raise InputError(
@@ -94,7 +95,10 @@ class Moments(Summarised):
         else:
             width = None if bandwidth is None else number("bandwidth", bandwidth, at_least=0)
             cov = long_run_covariance(table, bandwidth=width, prewhiten=prewhiten)
-        return cls(table.mean(axis=0), cov / len(table), names=names, nobs=len(table))
+        moments = cls(table.mean(axis=0), cov / len(table), names=names, nobs=len(table))
+        columns = zip(moments.names, table.T, strict=True)
+        moments.notes = tuple(announce(t for name, x in columns for t in inspect_codes(name, x)))
+        return moments
 
     @classmethod
     def from_bootstrap(
@@ -122,6 +126,8 @@ class Moments(Summarised):
         block : int, optional
             The (mean) block length. The default is the rule of Politis and White (2004).
         """
+        if np.ma.is_masked(data):
+            raise InputError("data has masked values, which resampling would use. Remove them.")
         run = resample(
             statistic, data, scheme=scheme, block=block, replications=replications, seed=seed,
             n_jobs=n_jobs,
@@ -158,6 +164,11 @@ class Moments(Summarised):
         return Summary.of(
             _text.format_table(table.rename_axis("moment")), _text.format_notes("Notes", self.notes)
         )
+
+
+def _unmasked(values: Any) -> Any:
+    """A masked array with NaN under its mask, so that the hidden numbers are never used."""
+    return values.astype(float).filled(np.nan) if np.ma.isMaskedArray(values) else values
 
 
 def positions(kind: str, wanted: Sequence[str], names: Sequence[str]) -> list[int]:

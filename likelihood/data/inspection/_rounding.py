@@ -12,9 +12,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ctmodels._suspects import NEIGHBOURS, Tally, is_pile, top_pile
 from ctmodels._typing import FloatArray
 from likelihood.data._notes import counted
-from likelihood.data.inspection._tally import Tally
 
 # With twice the answers of any shifted lattice, most answers on a lattice were rounded to it.
 _TIMES_CHANCE, _STANDARD_ERRORS = 2.0, 4.5
@@ -29,6 +29,8 @@ _LARGE_HEAP = 0.015
 # The rules are sought among this many different values, evenly spread.
 _MOST_VALUES = 20_000
 _CROWD = 10
+# Rounded answers are capped if the tail's decay predicts this many above the highest.
+_MISSING_ABOVE = 15
 # The share of answers that may break a rule that holds for all, or follow one too rare to name.
 _STRAY = 0.02
 
@@ -114,6 +116,24 @@ def find_rounding(tally: Tally) -> Rounding | None:
     if others < _MATERIAL * inner.size**2 and heap < max(_LARGE_HEAP * inner.size, _CROWD):
         return None
     return Rounding(lower, upper, float(np.average(rounded[1:-1], weights=amounts[1:-1])), used)
+
+
+def is_capped(tally: Tally, rounding: Rounding | None) -> bool:
+    """Whether the highest value is a cap. A round one must be more than a heap like the others."""
+    if rounding is None:
+        pile = top_pile(tally)
+        return pile is not None and not pile.apart
+    widths, last = rounding.upper - rounding.lower, int(tally.counts[-1])
+    if widths[-1] == 0:
+        return is_pile(last, tally.counts[widths == 0][-NEIGHBOURS:-1])
+    alike = np.flatnonzero(widths > 0.09 * widths[-1])[-NEIGHBOURS:-1]
+    if not alike.size:
+        return False
+    if is_pile(last // 2, np.ceil(tally.counts[alike] * widths[-1] / widths[alike])):
+        return True
+    # An exponential tail through the two highest heaps predicts this many answers above them.
+    decay = last / (tally.counts[alike[-1]] + last)
+    return bool(last * decay ** max(widths[-1] / widths[alike[-1]], 1) > _MISSING_ABOVE)
 
 
 def _accepted_rules(tally: Tally) -> list[Rule]:

@@ -7,12 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ctmodels._checks import frozen
+from ctmodels._suspects import Pile, Tally, far_values, find_codes, top_pile
 from ctmodels._typing import FloatArray
 from ctmodels.errors import InputError
 from likelihood.data._notes import in_full, quoted
-from likelihood.data.inspection._extremes import Pile, far_values, find_codes, is_capped, top_pile
-from likelihood.data.inspection._rounding import Rounding, find_rounding
-from likelihood.data.inspection._tally import Tally
+from likelihood.data.inspection._rounding import Rounding, find_rounding, is_capped
 from likelihood.data.inspection._wording import code_warning, far_warning, how_many, missing_flag
 from likelihood.data.sample import WealthSample
 

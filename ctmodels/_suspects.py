@@ -1,15 +1,17 @@
-"""Values that are no amounts: codes for missing answers, piles at an end, and far values."""
+"""Values that are no amounts: codes for missing answers, piles at an end, and far values.
+
+`likelihood.data.inspection` words these findings for files; the discretisers use them for arrays.
+"""
 
 from __future__ import annotations
 
 import re
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ctmodels._typing import FloatArray
-from likelihood.data.inspection._rounding import Rounding
-from likelihood.data.inspection._tally import Tally
+from ctmodels._typing import FloatArray, IntArray
 
 # 999, 9999998, 99997, 888888 and 9999.99, of either sign.
 _LONG_CODE = re.compile(r"9{2,}[5-9]|8{4,}|7{4,}|6{5,}")
@@ -20,7 +22,7 @@ _SINGLE_PRECISION = (1e8, 1e9)
 _SURE_DIGITS = 7
 # A pile has at least this many answers, and this many times those of any value near it.
 _PILE, _TIMES_NEIGHBOURS = 3, 3
-_NEIGHBOURS = 30
+NEIGHBOURS = 30
 # A pile stands apart if its gap exceeds 1.5 times the span of the next ten values. A cap's gap
 # is one spacing among others, and is that wide with probability 2.5^-10 = 0.0001.
 _APART, _SPAN = 1.5, 10
@@ -28,8 +30,47 @@ _APART, _SPAN = 1.5, 10
 # times the tail's mean log spacing, which a Pareto tail gives in 4 samples of 100,000.
 _FAR_RATIO, _FAR_SPACINGS = 3.0, 12.0
 _FAR_SHARE = 0.05
-# Rounded answers are capped if the tail's decay predicts this many above the highest.
-_MISSING_ABOVE = 15
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Different values in rising order, and the number of independent answers at each."""
+
+    values: FloatArray
+    counts: IntArray
+
+    @classmethod
+    def of(cls, values: FloatArray, groups: IntArray | None = None) -> Tally:
+        """Count the finite values. A value that one group (a household) repeats counts once."""
+        if groups is not None:
+            import pandas as pd
+
+            pairs = pd.DataFrame({"value": values, "group": groups})
+            values = pairs.drop_duplicates()["value"].to_numpy()
+        return cls(*np.unique(values[np.isfinite(values)], return_counts=True))
+
+    def __len__(self) -> int:
+        return self.values.size
+
+    def __getitem__(self, where: Any) -> Tally:
+        return Tally(self.values[where], self.counts[where])
+
+    @property
+    def size(self) -> int:
+        """The number of answers."""
+        return int(self.counts.sum())
+
+    def without(self, values: Any) -> Tally:
+        """The tally of the other values."""
+        return self[~np.isin(self.values, values)]
+
+    def mirrored(self) -> Tally:
+        """The tally of minus the variable, whose top is this one's bottom."""
+        return Tally(-self.values[::-1], self.counts[::-1])
+
+    def quantile(self, share: float) -> float:
+        """The value below which this share of the answers lies."""
+        return float(self.values[self.counts.cumsum().searchsorted(share * self.size)])
 
 
 class Pile(NamedTuple):
@@ -72,22 +113,23 @@ def _is_code(value: float, digits: int, count: int, others: Tally) -> bool:
     if digits >= _SURE_DIGITS:
         return True
     if value > others.values[-1]:
-        crowded = digits > 2 and _is_pile(count, others.counts[-_NEIGHBOURS:])
+        crowded = digits > 2 and is_pile(count, others.counts[-NEIGHBOURS:])
         return crowded or (_stands_apart(value, others) and value > 1.5 * others.values[-1])
     if value < others.values[0]:
         if others.values[0] >= 0:
             # In a handful of small amounts, a lone debt of 1 may be just that.
-            telling = len(others) >= _NEIGHBOURS or others.quantile(0.5) > -10 * value
-            return value < 0 and telling and not _counts_in_ones(others)
+            telling = len(others) >= NEIGHBOURS or others.quantile(0.5) > -10 * value
+            coded = len(others) > 4 and value < -4 and bool(np.all(others.values % 1 == 0))
+            return value < 0 and (coded or (telling and not _counts_in_ones(others)))
         # An atom at a borrowing limit of -1 adjoins the debts above it.
         return _stands_apart(-value, others.mirrored()) and value < 1.5 * others.values[0]
     if value in _SINGLE_PRECISION:
         return False
     amounts = others.without([0.0, others.values[0]])
     at = int(amounts.values.searchsorted(value))
-    near = amounts.counts[max(at - _NEIGHBOURS // 2, 0) : at + _NEIGHBOURS // 2]
+    near = amounts.counts[max(at - NEIGHBOURS // 2, 0) : at + NEIGHBOURS // 2]
     # Within the range chance has many tries, so a pile must be twice as plain.
-    return _is_pile(count // 2, near) or (digits > 4 and _is_pile(count, near))
+    return is_pile(count // 2, near) or (digits > 4 and is_pile(count, near))
 
 
 def _counts_in_ones(tally: Tally) -> bool:
@@ -97,7 +139,8 @@ def _counts_in_ones(tally: Tally) -> bool:
     )
 
 
-def _is_pile(count: int, neighbours: np.ndarray) -> bool:
+def is_pile(count: int, neighbours: np.ndarray) -> bool:
+    """Whether so many answers at one value are far more than at any of its neighbours."""
     return count >= max(_PILE, _TIMES_NEIGHBOURS * neighbours.max(initial=1))
 
 
@@ -111,30 +154,12 @@ def top_pile(tally: Tally) -> Pile | None:
     if len(tally) <= _SPAN:
         return None
     value, count, below = float(tally.values[-1]), int(tally.counts[-1]), tally[:-1]
-    near = below.counts[-_NEIGHBOURS:]
+    near = below.counts[-NEIGHBOURS:]
     # Round numbers below a cap are heaps themselves, so a large pile may pass a few of them.
     usual = np.sort(near)[: -len(near) // 5] if count >= 10 * _PILE else near
-    if not _is_pile(count, usual) or count <= near[-_SPAN:].max():
+    if not is_pile(count, usual) or count <= near[-_SPAN:].max():
         return None
     return Pile(value, count, _stands_apart(value, below))
-
-
-def is_capped(tally: Tally, rounding: Rounding | None) -> bool:
-    """Whether the highest value is a cap. A round one must be more than a heap like the others."""
-    if rounding is None:
-        pile = top_pile(tally)
-        return pile is not None and not pile.apart
-    widths, last = rounding.upper - rounding.lower, int(tally.counts[-1])
-    if widths[-1] == 0:
-        return _is_pile(last, tally.counts[widths == 0][-_NEIGHBOURS:-1])
-    alike = np.flatnonzero(widths > 0.09 * widths[-1])[-_NEIGHBOURS:-1]
-    if not alike.size:
-        return False
-    if _is_pile(last // 2, np.ceil(tally.counts[alike] * widths[-1] / widths[alike])):
-        return True
-    # An exponential tail through the two highest heaps predicts this many answers above them.
-    decay = last / (tally.counts[alike[-1]] + last)
-    return bool(last * decay ** max(widths[-1] / widths[alike[-1]], 1) > _MISSING_ABOVE)
 
 
 def far_values(tally: Tally) -> FloatArray:
@@ -146,11 +171,11 @@ def far_values(tally: Tally) -> FloatArray:
     gaps = -np.diff(np.log(distances[order]))
     few = tally.counts[order].cumsum()[:-1] <= max(_FAR_SHARE * tally.size, 2)
     for k in np.flatnonzero(few & (gaps > np.log(_FAR_RATIO)))[::-1]:
-        rest = gaps[k + 1 : k + 1 + _NEIGHBOURS]
+        rest = gaps[k + 1 : k + 1 + NEIGHBOURS]
         # Renyi: in a Pareto tail, rank times log spacing is exponential, with a constant mean.
         rest = rest * np.arange(1, len(rest) + 1)
         # With fewer spacings their mean is less sure, and the gap must be wider for the same odds.
-        odds = (1 + _FAR_SPACINGS / _NEIGHBOURS) ** (_NEIGHBOURS / max(len(rest), 1)) - 1
+        odds = (1 + _FAR_SPACINGS / NEIGHBOURS) ** (NEIGHBOURS / max(len(rest), 1)) - 1
         if len(rest) >= 4 and gaps[k] > odds * rest.sum():
             return np.sort(tally.values[order[: k + 1]])
     return np.empty(0)
