@@ -1,11 +1,13 @@
 """The protocol of an economy in which an interest rate clears one asset market."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ctmodels._typing import FloatArray
 from ctmodels.continuous.economies.household import Household
 from ctmodels.continuous.economies.over_time import OverTime
 from ctmodels.continuous.economies.savers import Savers
@@ -79,6 +81,38 @@ class Economy(Savers, OverTime):
         r = market.clear(self)
         level.solver.solve(self._conditions(r).problem)
         return Equilibrium(level.solver, self, r, error, tol, market.iterations)
+
+    @property
+    def _unknowns(self) -> tuple[str, ...]:
+        """What an equilibrium determines beside ``r``, such as the tax that balances a budget."""
+        return ()
+
+    @property
+    def _stocks(self) -> tuple[str, ...]:
+        """The parameters that cannot jump along a path, and whose change enters :meth:`_gaps`."""
+        return ()
+
+    def _value(self, name: str) -> float:
+        """Return the present value of a parameter or of an unknown."""
+        return self.parameters[name]
+
+    def _scale(self, name: str, r: float) -> float:
+        """Return the size against which a change in a parameter or an unknown is small."""
+        return abs(self._value(name)) or 1e-2
+
+    def _at(self, **values: float) -> Self:
+        """Return the same households under other values of some parameters or unknowns."""
+        return self.replace(**values)
+
+    def _gaps(
+        self, r: float, totals: Mapping[str, float], drift: Mapping[str, float] | None = None
+    ) -> FloatArray:
+        """Return a residual for each unknown, which is zero in equilibrium.
+
+        ``totals`` holds the means of the households' accounts, and ``drift`` the yearly change in
+        each of :attr:`_stocks`.
+        """
+        return np.empty(0)
 
     def _wealth_model(self, names: Sequence[str], scheme: str) -> ContinuousModel:
         """Return the economy as a likelihood sees it; see :mod:`ctmodels.laws`."""

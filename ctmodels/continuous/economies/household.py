@@ -159,6 +159,15 @@ class Household(Lives):
         """The return on savings: the interest rate, and survivors' share of the estates."""
         return self.r + (1.0 - self.inheritance) * self.death_rate
 
+    def _accounts(
+        self, wealth: FloatArray, consumed: FloatArray, earned: FloatArray
+    ) -> dict[str, FloatArray]:
+        """Return the yearly flows whose means matter to other markets, such as taxes paid.
+
+        The arrays have shape (types, n, states). Each flow is linear in wealth among the very rich.
+        """
+        return {}
+
     def _linear_resources(self, column: FloatArray) -> FloatArray:
         return self.w * self.income.levels + self._interest * column
 
