@@ -70,6 +70,20 @@ class Parametrised:
         object.__setattr__(self, name, value)
 
 
+def optional() -> Any:
+    """Declare a field that is ``None`` by default, and is then neither shown nor stored."""
+    return dataclasses.field(default=None, metadata={"optional": True})
+
+
+def given_fields(model: Any) -> dict[str, Any]:
+    """Return the arguments that rebuild a dataclass, less the optional ones that are not in use."""
+    return {
+        field.name: getattr(model, field.name)
+        for field in dataclasses.fields(model)
+        if field.init and not ("optional" in field.metadata and getattr(model, field.name) is None)
+    }
+
+
 def central_difference(
     function: Callable[[Any], Any], model: Any, name: str, step: float = 1e-5
 ) -> Any:
