@@ -1,0 +1,1 @@
+"""What solving a household or an economy returns."""
