@@ -103,7 +103,7 @@ class Equilibrium(Solution):
         return indebted._conditions(self.r).problem.nonlinear is not None
 
     def _by_limit(self) -> FloatArray:
-        """Difference ``r`` and the masses in the limit, where moving the grid changes the problem."""
+        """Difference ``r`` and the masses in the limit, where a moved grid is another problem."""
 
         def outcome(economy: Any) -> FloatArray:
             solved = economy.solve(
