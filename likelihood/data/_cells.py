@@ -37,6 +37,7 @@ _DRESSED = re.compile(
 _ACCOUNTING_ZERO = re.compile(rf"(?:{_UNIT} *-|- *{_UNIT})")
 _SIGNS = {("", ""): "", ("+", ""): "", ("-", ""): "-", ("", "-"): "-", ("(", ")"): "-"}
 _LONGEST = 400
+_PLAIN_NUMBER = re.compile(r"-?[0-9]{1,99}(?:\.[0-9]{1,99})?")
 
 
 def _grammar(mark: str, other: str) -> re.Pattern[str]:
@@ -112,6 +113,8 @@ def kind_of(cell: Any) -> Kind:
 
 @lru_cache(maxsize=2**14)
 def _kind_of_text(cell: str) -> Kind:
+    if _PLAIN_NUMBER.fullmatch(cell):
+        return "number"
     text = plain(cell)
     if is_missing(text):
         return "missing" if text else "empty"

@@ -49,6 +49,7 @@ def numbers_among(cells: Iterable[Any]) -> Iterable[Number]:
 
 def evident_mark(cells: Iterable[Any]) -> str | None:
     """The decimal mark of most of the cells that only one mark can read."""
+    cells = (cell for cell in cells if isinstance(cell, str) and not cell.isdigit())
     votes = Counter(next(iter(n.readings)) for n in numbers_among(cells) if len(n.readings) == 1)
     return votes.most_common(1)[0][0] if votes else None
 

@@ -62,7 +62,8 @@ def _invalid_block(stream: IO[bytes]) -> bytes | None:
     block = b""
     try:
         for block in blocks_of(stream):
-            decoder.decode(block)
+            if not block.isascii() or decoder.getstate()[0]:
+                decoder.decode(block)
         decoder.decode(b"", final=True)
     except UnicodeDecodeError:
         return block

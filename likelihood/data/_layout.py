@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import Any, NamedTuple
 
 from ctmodels.errors import InputError
@@ -18,6 +18,7 @@ from likelihood.data._summaries import categories_among
 from likelihood.data.options import WHITESPACE, ReadOptions, check_size
 
 _COLUMNS = 60
+_COMMENT = re.compile(r"\s*(?:#(?:$|[\s#])|//|```)")
 _UNIT = re.compile(
     r"|-+|[(\[].*[)\]]|(?:in )?(?:[0-9]{4} )?(?:[$€£¥%]|usd|eur|gbp|dollars?|euros?|per ?cent"
     r"|index|years?|hours|persons|thousands?|millions?|billions?|units?|n/a)",
@@ -44,7 +45,7 @@ class Row(NamedTuple):
     def comment(self) -> bool:
         """Whether the row starts with a comment sign or a code fence, and not with #N/A or #12."""
         first = self.cells[0] if self.cells else ""
-        return isinstance(first, str) and bool(re.match(r"#(?:$|[\s#])|//|```", first.lstrip()))
+        return isinstance(first, str) and bool(_COMMENT.match(first))
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,7 @@ def find_layout(head: list[Row], name: str, wanted: Sequence[str], options: Read
             first += 1
         cells, above = _header_cells(rows[at], options), rows[:at] + rows[at + 1 : first]
         skip = rows[first - 1].number
-    names = _names(cells, [row for row in rows[first:] if _fits(row, kinds)], options)
+    names = _names(cells, (row for row in rows[first:] if _fits(row, kinds)), options)
     check_size(name, columns=len(names))
     notes = [f"The file has no header: its columns are named 1 to {len(names)}."] * (at is None)
     if len(names) > len(cells) > 0:
@@ -158,8 +159,8 @@ def _given_header(rows: list[Row], name: str, number: int) -> int | None:
 def _named_header(rows: list[Row], kinds: dict[int, Kind], wanted: Sequence[str]) -> int | None:
     """The row near the top that has most of the wanted names."""
     keys = {key(name) for name in wanted if kind_of(name) == "text"}
-    data = [k for k, row in enumerate(rows) if _fits(row, kinds)]
-    top = rows[: data[min(len(data) - 1, 5)] if data else 30] if keys else []
+    data = list(islice((k for k, row in enumerate(rows) if _fits(row, kinds)), 6))
+    top = rows[: data[-1] if data else 30] if keys else []
     first = data[0] if data else 0
     scores = [
         (len(keys & set(map(key, row.cells))), filled_width(row.cells), k < first, k)
@@ -242,7 +243,7 @@ def _describes_columns(row: Row, kinds: dict[int, Kind]) -> bool:
 
 def _numbers_columns(row: Row, below: list[Row]) -> bool:
     """Whether the row counts the columns, as (1), (2), (3) does in a printed table."""
-    cells = [plain(_name(cell)) for cell in row.cells if kind_of(cell) != "empty"]
+    cells = [plain(_name(cell)) for cell in row.cells[:_COLUMNS] if kind_of(cell) != "empty"]
     cells = cells[1:] if len(cells) > 2 and kind_of(cells[0].strip("()[]")) == "text" else cells
     counting = [str(k) for k in range(1, len(cells) + 1)]
     if cells == counting:
@@ -273,8 +274,9 @@ def _are_row_names(labels: list[str]) -> bool:
     return len(set(labels)) == len(labels) and all(kind_of(x) != "number" for x in labels)
 
 
-def _names(cells: list[str], data: list[Row], options: ReadOptions) -> list[str]:
+def _names(cells: list[str], rows: Iterable[Row], options: ReadOptions) -> list[str]:
     """The header's names; a column without one is called by its number."""
+    data = list(rows) if not cells or options.separator in (WHITESPACE, "\t") else []
     widths = [filled_width(row.cells) for row in data]
     if not cells:
         usual = Counter(len(row.cells) for row in data).most_common(1)

@@ -25,7 +25,7 @@ STEMS = (b"total", b"totaal", b"sum", b"mean", b"average", b"median", b"count", 
 _CATEGORY, _TOTAL_CATEGORY = 0.1, 0.5
 # A sum of fewer amounts may equal the next one by chance.
 _FEWEST_IN_ALL, _FEWEST_IN_BLOCK = 10, 2
-_SPREADSHEET_ROWS = 2**20
+_LONGEST_BLOCK = 50_000
 
 
 def is_summary(cell: object, categories: Iterable[str] = ()) -> bool:
@@ -54,10 +54,10 @@ def unlabelled_sums(values: FloatArray) -> NDArray[np.bool_]:
 
 def _sums_below(values: FloatArray) -> NDArray[np.bool_]:
     found = np.zeros(len(values), bool)
-    if np.count_nonzero(values) <= _FEWEST_IN_ALL or not np.abs(values).max() < 1e290:
+    if np.count_nonzero(values) <= _FEWEST_IN_ALL or max(values.max(), -values.min()) > 1e290:
         return found
     found[-1] = values[-1] != 0 and _equal(values[-1], values[:-1].sum())
-    if found[-1] or len(values) > _SPREADSHEET_ROWS:
+    if found[-1]:
         return found
     # Subtotals count only if they account for every row, down to the last or to a grand total.
     ends, start = [], 0
@@ -71,7 +71,7 @@ def _sums_below(values: FloatArray) -> NDArray[np.bool_]:
 
 
 def _next_subtotal(values: FloatArray, start: int) -> int | None:
-    for length in (100, 10_000, len(values)):
+    for length in (100, _LONGEST_BLOCK):
         block = values[start : start + length]
         hits = _equal(block[1:], block[:-1].cumsum()) & (block[1:] != 0)
         hits &= (block[:-1] != 0).cumsum() >= _FEWEST_IN_BLOCK

@@ -1,7 +1,7 @@
 """Delimited text, read a block at a time.
 
-A regular block goes through NumPy's parser, which checks the number of cells in every row. A
-block with anything unusual in it goes row by row.
+A clean run of blocks goes through Arrow's parser, and else a regular block through NumPy's. Both
+check the number of cells in every row. A block with anything unusual in it goes row by row.
 """
 
 from __future__ import annotations
@@ -13,13 +13,15 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import lru_cache
-from typing import IO
+from functools import cached_property, lru_cache
+from typing import IO, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ctmodels.errors import InputError
 from likelihood.data import options as limits
+from likelihood.data._arrow import ArrowParser
 from likelihood.data._body import Body, check_quotes, columns_of
 from likelihood.data._bytes import blocks_of
 from likelihood.data._encoding import STRAY_BYTES, find_encoding
@@ -31,8 +33,7 @@ from likelihood.data.options import WHITESPACE, ReadOptions
 
 BLOCK_CHARACTERS = 2**18
 _QUOTED_LINES = 200
-_LOWER_CASE = bytes(range(256)).lower()
-_NO_LETTERS = bytes(k for k in range(256) if not bytes([k]).isalpha())
+_BLOCKS_IN_RUN = 16
 _SUMMARY_WORD = re.compile(f"(?i)(?:{b'|'.join(STEMS).decode()})(?:s|e|t|me)?\\b")
 
 
@@ -119,30 +120,67 @@ class TextFile:
             size += len(line)
         return lines
 
-    def _pieces(self, text: IO[str]) -> Iterator[str]:
+    def _pieces(self, text: IO[str], size: int) -> Iterator[str]:
         """Runs of whole lines that do not end inside a quoted cell."""
-        while piece := text.read(BLOCK_CHARACTERS):
+        while piece := text.read(size):
             piece += self._line(text)
-            quotes = piece.count('"')
+            quotes = piece.count('"') if '"' in piece else 0
             for _ in range(_QUOTED_LINES):
                 if quotes % 2 == 0 or not (line := self._line(text)):
                     break
                 piece, quotes = piece + line, quotes + line.count('"')
-            yield piece.removesuffix("\n").lstrip("\ufeff")
+            yield piece
 
     def _blocks(self, types: dict[int, type]) -> Iterator[Block]:
         body, first = Body(self.name, self.layout, self.separator), self.skip + 1
+        large = self.stream.seek(0, io.SEEK_END) > BLOCK_CHARACTERS and self.separator != WHITESPACE
+        parser = ArrowParser.of(body.width, self.separator, types) if large else None
         with self._opened() as text:
             for _ in range(self.skip):
                 self._line(text)
-            for piece in self._pieces(text):
-                lines = piece.split("\n")
-                footer = body.held or body.may_be_footer(next(self._rows(lines[-1:], first)))
-                careful = footer or lines[-1].count('"') % 2 or self._needs_care(piece)
-                block = None if careful else self._regular(lines, first, types)
-                yield block or columns_of(body.data(self._rows(lines, first, body.width)), [*types])
-                first += len(lines)
+            for run in self._pieces(text, _BLOCKS_IN_RUN * BLOCK_CHARACTERS):
+                if parser and not body.held and (columns := self._clean(run, parser, body)):
+                    yield first + np.arange(len(columns[0])), columns
+                    first += len(columns[0])
+                    continue
+                for piece in self._pieces(io.StringIO(run), BLOCK_CHARACTERS):
+                    piece = piece.removesuffix("\n").lstrip("\ufeff")
+                    lines = piece.split("\n")
+                    careful = body.held or self._ends_oddly(lines[-1], body)
+                    careful = careful or self._needs_care(piece)
+                    block = None if careful else self._regular(lines, first, types)
+                    rows = body.data(self._rows(lines, first, body.width))
+                    yield block or columns_of(rows, [*types])
+                    first += len(lines)
         self.notes += body.notes()
+
+    def _ends_oddly(self, line: str, body: Body) -> bool:
+        """Whether a block's last line may be a note, or lies inside a quoted cell."""
+        try:
+            return bool(line.count('"') % 2) or body.may_be_footer(next(self._rows([line], 0)))
+        except InputError:
+            return True
+
+    def _clean(self, run: str, parser: ArrowParser, body: Body) -> list[NDArray[Any]] | None:
+        """The columns of a run in which every line is one full row of data; else None."""
+        content = run.encode(errors="replace")
+        if "\ufeff" in run or _has_comment(run) or _may_have_summary(run, content):
+            return None
+        if self._ends_oddly(run[run.rfind("\n", 0, -1) + 1 :].removesuffix("\n"), body):
+            return None
+        if (columns := parser.columns(content)) is None:
+            return None
+        quoted = '"' in run
+        if quoted and len(columns[0]) != run.count("\n") + (run[-1] != "\n"):
+            return None
+        # A column that is all numbers shows that no line is empty or repeats a header of words.
+        full = any(c.dtype != object and not np.isnan(c).any() for c in columns)
+        sure = full and not quoted and self._has_words_for_names
+        return columns if sure or not self._has_odd_line(run) else None
+
+    @cached_property
+    def _has_words_for_names(self) -> bool:
+        return self.layout.headerless or all(name[0].isalpha() for name in self.layout.names)
 
     def _rows(self, lines: list[str], first: int, width: int = 0) -> Iterator[Row]:
         reader, done = split_lines(lines, self.separator), 0
@@ -161,13 +199,17 @@ class TextFile:
 
     def _needs_care(self, piece: str) -> bool:
         """Whether some line may be no row of data, or has a space before a quote."""
-        if "\ufeff" in piece or _has_comment(piece) or _may_have_summary(piece):
+        if "\ufeff" in piece or _has_comment(piece):
             return True
+        return _may_have_summary(piece, piece.encode(errors="replace")) or self._has_odd_line(piece)
+
+    def _has_odd_line(self, piece: str) -> bool:
+        """Whether some line may be a header or empty, or has a space before a quote."""
         bare = self.separator * (len(self.layout.names) - 1)
         signs = [self.header_line] if self.header_line else []
         if self.separator != WHITESPACE:
-            signs += [f"\n{bare}"] * bool(bare) + [' "'] * ('"' in piece)
-        return piece.startswith(bare or "\n") or any(sign in piece for sign in signs)
+            signs += ["\n\n"] + [f"\n{bare}"] * bool(bare) + [' "'] * ('"' in piece)
+        return piece.startswith((bare or "\n", "\n")) or any(sign in piece for sign in signs)
 
     def _regular(self, lines: list[str], first: int, types: dict[int, type]) -> Block | None:
         """Parse a block in which every line is one full row of data; else return None."""
@@ -203,8 +245,11 @@ def _has_comment(piece: str) -> bool:
     return marked and bool(re.search(r'(?m)^[ "]*(?:#[\s#]|//|```)', piece))
 
 
-def _may_have_summary(piece: str) -> bool:
-    letters = piece.encode(errors="ignore").translate(_LOWER_CASE, _NO_LETTERS)
+def _may_have_summary(piece: str, content: bytes) -> bool:
+    codes = np.frombuffer(content, np.uint8)
+    if codes.max(initial=0) < ord("A"):
+        return False
+    letters = codes[codes >= ord("A")].tobytes().lower()
     return any(stem in letters for stem in STEMS) and bool(_SUMMARY_WORD.search(piece))
 
 

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ctmodels.errors import InputError
 from ctmodels.income._observations import period_step
-from likelihood.data._notes import quoted
+from likelihood.data._notes import counted, quoted
 from likelihood.data.inspection import variables
 from likelihood.data.panel import checked_index, panel_of, periods_of
 from likelihood.data.table import Role, Table, drop_rows, open_table
@@ -36,6 +37,11 @@ def read_paths(
     roles: dict[Any, Role] = dict.fromkeys(columns, "number")
     with open_table(source, [*columns, id, period], options) as table:
         data = _one_path(table, roles, period) if series else panel_of(table, roles, id, period)
+    for name, gaps in data.isna().sum().items():
+        if gaps == len(data):
+            raise InputError(f"Column {quoted(name)} of {table.source} has no values.")
+        if gaps:
+            table.notes.append(f"{quoted(name)} is missing in {counted(gaps, 'row')}.")
     variables.announce(_suspicions(data, series, log))
     if log:
         income = data.iloc[:, 0]

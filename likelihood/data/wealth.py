@@ -29,9 +29,11 @@ _ROLES: dict[str, Role] = {
 # the household's number, plus 1 to 5.
 _SCF = {"wealth": ["networth"], "weight": ["wgt"], "cluster": ["yy1", "xx1", "y1", "x1"]}
 _USUAL_WEALTH = ("wealth", "networth")
-_WEIGHT = r"[a-z]*(?:weights?|wgt|wght)[0-9]*|(?:p|hh?|fam|per)?wt|x42001|hw0010|peso(?:fit)?"
+_WEIGHT = re.compile(
+    r"[a-z]*(?:weights?|wgt|wght)[0-9]*|(?:p|hh?|fam|per)?wt|x42001|hw0010|peso(?:fit)?"
+)
 _NOT_WEALTH = re.compile(
-    rf"{_WEIGHT}|(?:hh?|p|case|person|household|family|fam|resp)?(?:id|no|nr|number)"
+    rf"{_WEIGHT.pattern}|(?:hh?|p|case|person|household|family|fam|resp)?(?:id|no|nr|number)"
     r"|idcode|household|person|serial|year|wave|age"
 )
 _INDEX_NAMES = ("index", "indexlevel0", "unnamed:0", "rownames")
@@ -124,7 +126,7 @@ def _chosen_columns(table: Table, given: dict[str, Column | None]) -> dict[str, 
         columns = {"wealth": _evident_wealth(table, set(taken)), **columns}
     elif len(taken) < len(columns):
         raise InputError(f"One column is given twice among --{', --'.join(columns)}.")
-    unused = next((name for name in table.names if re.fullmatch(_WEIGHT, key(name))), None)
+    unused = next((name for name in table.names if _WEIGHT.fullmatch(key(name))), None)
     if given["weight"] is None and unused not in (None, columns["wealth"]):
         table.notes.append(f"Column {quoted(unused)} is not used; --weight would weight by it.")
     return {part: column for part, column in columns.items() if column is not None}

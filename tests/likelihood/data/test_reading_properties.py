@@ -5,6 +5,7 @@ import csv
 import dataclasses
 import gzip
 import io
+import sys
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from hypothesis import strategies as st
 
 from ctmodels import ModelError
 from likelihood.cli._reading import Reading
-from likelihood.data import ReadOptions, read_panel, read_series, read_table, read_wealth
+from likelihood.data import ReadOptions, _text, read_panel, read_series, read_table, read_wealth
 
 CENTS = st.none() | st.integers(-(10**11), 10**11)
 NAMES = ["wealth", "Net Worth", "Vermögen", "=SUM(A1)", "$x_1$", "[red]", "a, b; c"]
@@ -117,3 +118,35 @@ def test_a_damaged_binary_file(tmp_path, method, library):
 def test_every_option_is_a_flag_with_the_same_default():
     assert set(Reading().options()) == {field.name for field in dataclasses.fields(ReadOptions)}
     assert ReadOptions(**Reading().options()) == ReadOptions()
+
+
+ODD_LINES = [
+    *("", ",,", "id,x,y", "# 1,2,3", "Subtotal,1,2", "7,NA,", '7,"1,234.5",2', "7,(3),$4", "7,1"),
+    *('"a\nb",1,2', "7,1,2,3", "7,oops,2", "7,inf,2", ",1,2", "7, 1.5 ,2", "Source: a survey"),
+    *("0x10,1,2", "7,0x10,2", "7,1_0,2", "007,+1,1e3", "7,nan,-", "90071992547409921,1,2"),
+]
+
+
+@pytest.mark.parametrize("columns", [["x"], ["id", "x", "y"]])
+@pytest.mark.parametrize("odd", ODD_LINES)
+def test_the_quick_parser_changes_nothing(monkeypatch, odd, columns):
+    pytest.importorskip("pyarrow")
+    lines = [
+        f"{k},{x!r},{k % 7}" for k, x in enumerate(np.random.default_rng(0).random(90).tolist())
+    ]
+    text = "\n".join(["id,x,y", *lines[:50], odd, *lines[50:]])
+    monkeypatch.setattr(_text, "BLOCK_CHARACTERS", 64)
+    monkeypatch.setattr(_text, "PREVIEW_ROWS", 30)
+
+    def outcome():
+        try:
+            table = read_table(io.StringIO(text), columns, text=columns[:-2])
+        except ModelError as error:
+            return str(error)
+        return table.to_csv(), table.attrs
+
+    parsed, parse = [], _text.ArrowParser.columns
+    monkeypatch.setattr(_text.ArrowParser, "columns", lambda *a: parsed.append(1) or parse(*a))
+    quick = outcome()
+    monkeypatch.setitem(sys.modules, "pyarrow", None)
+    assert parsed and quick == outcome()
