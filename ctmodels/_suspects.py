@@ -77,7 +77,7 @@ class Pile(NamedTuple):
     """Many answers at the highest value. A cap adjoins the other values; a code stands apart."""
 
     value: float
-    count: int
+    answers: int
     apart: bool
 
 

@@ -22,7 +22,11 @@ class ArrowParser:
         from pyarrow import csv
 
         self._arrow, self._read = pyarrow, csv.read_csv
-        kinds = {float: pyarrow.float64(), np.int64: pyarrow.int64(), object: pyarrow.string()}
+        kinds: dict[Any, Any] = {
+            float: pyarrow.float64(),
+            np.int64: pyarrow.int64(),
+            object: pyarrow.string(),
+        }
         self._options = {
             "read_options": csv.ReadOptions(
                 column_names=list(map(str, range(width))), use_threads=False, block_size=2**26

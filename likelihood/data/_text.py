@@ -33,7 +33,7 @@ from likelihood.data.options import WHITESPACE, ReadOptions
 
 BLOCK_CHARACTERS = 2**18
 _QUOTED_LINES = 200
-_BLOCKS_IN_RUN = 16
+_BLOCKS_IN_RUN = 8
 _SUMMARY_WORD = re.compile(f"(?i)(?:{b'|'.join(STEMS).decode()})(?:s|e|t|me)?\\b")
 
 

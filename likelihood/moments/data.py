@@ -168,7 +168,7 @@ class Moments(Summarised):
 
 def _unmasked(values: Any) -> Any:
     """A masked array with NaN under its mask, so that the hidden numbers are never used."""
-    return values.astype(float).filled(np.nan) if np.ma.isMaskedArray(values) else values
+    return np.ma.filled(values.astype(float), np.nan) if np.ma.isMaskedArray(values) else values
 
 
 def positions(kind: str, wanted: Sequence[str], names: Sequence[str]) -> list[int]:

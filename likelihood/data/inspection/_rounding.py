@@ -145,7 +145,8 @@ def _accepted_rules(tally: Tally) -> list[Rule]:
     rules += [Rule(unit=unit) for unit in _commonest_gap(tally)]
     rules += [Rule(digits=digits) for digits in (1, 2, 3)]
     lattices = {rule: (rule.steps(tally.values), rule.tenths(tally.values)) for rule in rules}
-    known, accepted = np.zeros(len(tally)), []
+    known = np.zeros(len(tally))
+    accepted: list[Rule] = []
     while True:
         scores = {}
         for rule, (steps, tenths) in lattices.items():

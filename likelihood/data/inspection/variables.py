@@ -113,7 +113,7 @@ def _caps(
 
 def _floor(name: str, data: FloatArray, tally: Tally) -> list[str]:
     pile = top_pile(tally.mirrored())
-    if pile is None or pile.count <= _PILE_SHARE * tally.size:
+    if pile is None or pile.answers <= _PILE_SHARE * tally.size:
         return []
     lowest = [0.0 - pile.value]
     return [

@@ -156,7 +156,7 @@ def _floor(name: str, data: FloatArray, tally: Tally, ordinary: list[float]) -> 
     pile = top_pile(tally.without([0.0]).mirrored())
     if pile is None or pile.value >= 0 or -pile.value in ordinary:
         return []
-    if pile.count < 0.005 * tally.size:
+    if pile.answers < 0.005 * tally.size:
         return []
     return [
         f"{quoted(name)} has {how_many(data, [-pile.value])} of {in_full(-pile.value)}, its lowest "
