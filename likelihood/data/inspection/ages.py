@@ -42,6 +42,8 @@ def _early(ages: IntArray, people: IntArray, years: int) -> NDArray[np.bool_]:
     usual = np.median(np.unique(ages, return_counts=True)[1])
     for first in np.unique(entries[: handful + 1])[::-1]:
         early, span = ages < first, first - entries[0]
-        if span > years and early.sum() < span * max(_THIN * usual, 1.01) and usual > 10:
+        # An abrupt start of the crowd shows a stray one year sooner than a gradual start does.
+        abrupt = np.count_nonzero(ages == first) > early.sum() / _THIN
+        if span > years - abrupt and early.sum() < span * max(_THIN * usual, 1.01) and usual > 10:
             return early
     return np.zeros(len(ages), bool)

@@ -69,6 +69,12 @@ def test_one_person_does_not_set_the_range_of_ages(age):
     assert "for id '7'" in " ".join(panel.notes)
 
 
+def test_one_person_two_years_early_does_not_start_the_process():
+    early = pd.DataFrame({"id": 0, "year": PANEL.year.min() + np.arange(3), "age": [23, 24, 25]})
+    panel = read_earnings(pd.concat([PANEL, early.assign(y=10.0)]), earnings="y")
+    assert panel.nobs == len(PANEL) + 1 and "outside 25 to" in " ".join(panel.notes)
+
+
 def test_a_coded_age_is_taken_from_the_other_rows():
     lost = (PANEL.groupby("id").cumcount() > 0) & (PANEL.id % 20 == 0)
     panel = read_earnings(PANEL.assign(age=PANEL.age.mask(lost, -9)), earnings="y")
