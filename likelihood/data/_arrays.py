@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -21,8 +22,14 @@ def marked_missing(values: Any) -> NDArray[np.bool_] | None:
     return None
 
 
+def has_rows(values: Any, rows: int) -> bool:
+    """Whether this is an array or a list of that length."""
+    shape = (len(values),) if isinstance(values, list | tuple | range) else None
+    return getattr(values, "shape", shape) == (rows,)
+
+
 def kept(values: Any, keep: NDArray[np.bool_]) -> Any:
     """The chosen rows. What has another length is left for its own check to refuse."""
-    if values is None or np.shape(values) != keep.shape:
+    if not has_rows(values, len(keep)):
         return values
-    return values[keep] if hasattr(values, "dtype") else np.asarray(values)[keep]
+    return values[keep] if hasattr(values, "dtype") else list(compress(values, keep))

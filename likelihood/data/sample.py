@@ -12,7 +12,7 @@ from ctmodels import _checks
 from ctmodels._typing import FloatArray, IntArray
 from ctmodels.errors import InputError
 from likelihood import _storage
-from likelihood.data._arrays import kept, marked_missing
+from likelihood.data._arrays import has_rows, kept, marked_missing
 from likelihood.data._notes import counted
 
 
@@ -61,7 +61,7 @@ class WealthSample:
         state_labels: Iterable[str] | None = None,
         scale: float = 1.0,
     ) -> None:
-        notes = [notes] if isinstance(notes, str) else list(notes)
+        notes = _texts("notes", notes)
         columns = (wealth, weights, clusters, states, income)
         wealth, weights, clusters, states, income = _without_missing(columns, notes)
         if state_labels is None and (categories := _text_categories(states)) is not None:
@@ -137,7 +137,7 @@ class WealthSample:
     def _state_labels(self, labels: Iterable[str] | None) -> tuple[str, ...] | None:
         if labels is None or self.states is None:
             return None
-        names = tuple(map(str, labels))
+        names = tuple(_texts("state_labels", labels))
         if len(names) <= self.states.max():
             raise InputError(
                 f"state_labels names {len(names)} states, but states reaches {self.states.max()}."
@@ -154,10 +154,16 @@ class WealthSample:
         return _checks.frozen(values)
 
 
+def _texts(name: str, values: Any) -> list[str]:
+    if not isinstance(values, Iterable):
+        raise InputError(f"{name} must be a list of strings; got {values!r}.")
+    return [values] if isinstance(values, str) else list(map(str, values))
+
+
 def _without_missing(columns: tuple[Any, ...], notes: list[str]) -> tuple[Any, ...]:
     """The columns without the rows that any of their containers marks as missing."""
     marks = [mark for mark in map(marked_missing, columns) if mark is not None and mark.any()]
-    marks = [mark for mark in marks if mark.ndim == 1 and mark.shape == np.shape(columns[0])]
+    marks = [mark for mark in marks if mark.ndim == 1 and has_rows(columns[0], len(mark))]
     if not marks:
         return columns
     keep = ~np.any(marks, axis=0)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ctmodels._checks import frozen
+from ctmodels._checks import frozen, number
 from ctmodels._suspects import Pile, Tally, far_values, find_codes, top_pile
 from ctmodels._typing import FloatArray
 from ctmodels.errors import InputError
@@ -58,7 +58,8 @@ def inspect_wealth(sample: WealthSample, *, limit: float | None = None) -> Wealt
         raise InputError(f"sample must be a WealthSample; got {type(sample).__name__}.")
     name, answers = sample.name, _as_recorded(sample.wealth, sample.scale)
     data = answers if sample.weights is None else np.where(sample.weights > 0, answers, np.nan)
-    ordinary = [] if limit is None else _as_recorded(np.array([limit]), sample.scale).tolist()
+    limits = [] if limit is None else [number("limit", limit)]
+    ordinary = _as_recorded(np.array(limits), sample.scale).tolist()
     tally, warnings = _amounts(name, data, Tally.of(data, sample.clusters), ordinary)
     rounding = find_rounding(tally)
     notes: list[str] = []
