@@ -3,6 +3,7 @@ from . import income as income
 from ._version import __version__ as __version__
 from .continuous.economies.aiyagari import Aiyagari as Aiyagari
 from .continuous.economies.economy import Economy as Economy
+from .continuous.economies.government import Government as Government
 from .continuous.economies.household import Household as Household
 from .continuous.economies.huggett import Huggett as Huggett
 from .continuous.economies.perpetual_youth import PerpetualYouth as PerpetualYouth

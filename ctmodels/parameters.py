@@ -50,11 +50,13 @@ class Parametrised:
             if theirs := {name: changes.pop(name) for name in part.parameters if name in changes}:
                 own[field] = part.replace(**theirs)
         for name in changes:
-            known = dict.fromkeys([*self.parameters, *fields])
-            raise InputError(
-                f"{type(self).__name__} has no parameter {name!r}.{suggest(name, known)}"
-            )
+            hint = suggest(name, self._replaceable())
+            raise InputError(f"{type(self).__name__} has no parameter {name!r}.{hint}")
         return type(self)(**{name: getattr(self, name) for name in fields} | own)
+
+    def _replaceable(self) -> list[str]:
+        """Return the names that :meth:`replace` accepts."""
+        return [*self.parameters, *_field_names(self)]
 
     def _parts(self) -> dict[str, "Parametrised"]:
         values = {name: getattr(self, name) for name in _field_names(self)}

@@ -13,6 +13,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ctmodels.parameters import given_fields
+
 _MODEL_HOMES = ("ctmodels", "ctmodels.income", "ctmodels.discrete")
 
 
@@ -49,8 +51,7 @@ def _take_apart(value: Any) -> tuple[str, dict[str, Any]]:
     if isinstance(value, pd.Period):
         return "period", {"value": str(value), "frequency": value.freqstr}
     if (name := _model_name(value)) is not None:
-        fields = {f.name: getattr(value, f.name) for f in dataclasses.fields(value) if f.init}
-        return "model", {"name": name, "fields": fields}
+        return "model", {"name": name, "fields": given_fields(value)}
     return "description", {"text": repr(value)}
 
 

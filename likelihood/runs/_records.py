@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from ctmodels.errors import InputError
+from ctmodels.parameters import given_fields
 
 _NUMERIC_KINDS = "biufc"
 _LONGEST_LIST = 16
@@ -86,8 +87,7 @@ def _contents(value: Any) -> dict[str, Any]:
     """Unpack a dataclass, a pandas object or a frozen scipy.stats law."""
     kind = {"type": type(value).__name__}
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
-        fields = (field.name for field in dataclasses.fields(value) if field.init)
-        return kind | {name: getattr(value, name) for name in fields}
+        return kind | given_fields(value)
     if hasattr(value, "to_numpy"):
         axes = [[str(label) for label in axis] for axis in getattr(value, "axes", [])]
         return kind | {"axes": axes, "values": value.to_numpy()}

@@ -5,13 +5,13 @@ import math
 from functools import cached_property
 
 from ctmodels import _checks
-from ctmodels.continuous.economies.wages import WageEconomy
+from ctmodels.continuous.economies.fiscal import FiscalEconomy
 from ctmodels.errors import NoEquilibriumError
 from ctmodels.firm import Firm
 
 
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class Aiyagari(WageEconomy):
+@dataclasses.dataclass(frozen=True, kw_only=True, repr=False)
+class Aiyagari(FiscalEconomy):
     """Aiyagari's (1994) economy in continuous time: households' wealth is the firms' capital.
 
     Output is ``tfp * K**alpha * L**(1 - alpha)``. Time is in years, and the defaults are Table 1
@@ -33,6 +33,15 @@ class Aiyagari(WageEconomy):
         Labour efficiency.
     borrowing_limit : float
         The least wealth allowed, at most 0.
+    government : Government, optional
+        Taxes, a transfer, spending and debt, with a balanced budget. Its fields are parameters too.
+    frisch : float, optional
+        The Frisch elasticity of labour supply. With it households choose their hours ``l``, and
+        ``L`` is the mean of efficiency times hours. Without it everyone works one unit.
+    disutility : float, optional
+        The weight ``chi`` in the cost of hours, ``chi l**(1 + 1 / frisch) / (1 + 1 / frisch)``,
+        when ``tfp`` is 1. By default 1. In general ``chi`` is ``disutility * tfp**((1 - gamma) /
+        (1 - alpha))``, so that hours do not depend on the unit of wealth.
 
     Examples
     --------
@@ -45,6 +54,7 @@ class Aiyagari(WageEconomy):
     tfp: float = 1.0
 
     BOUNDS = {"alpha": (0.02, 0.95), "delta": (1e-5, 1.0), "tfp": (0.0, math.inf)}
+    BOUNDS |= {"frisch": (0.01, 5.0), "disutility": (0.0, math.inf)}
     _CLOSED_FORM = True
 
     def __post_init__(self) -> None:
@@ -52,6 +62,7 @@ class Aiyagari(WageEconomy):
         self._set("alpha", _checks.number("alpha", self.alpha, above=0, below=1))
         self._set("delta", _checks.number("delta", self.delta, at_least=0))
         self._set("tfp", _checks.number("tfp", self.tfp, above=0))
+        self._check_policy()
 
     @cached_property
     def firm(self) -> Firm:
@@ -64,15 +75,22 @@ class Aiyagari(WageEconomy):
 
     def aggregates(self, r: float) -> dict[str, float]:
         """Return prices, quantities and ratios; the saving rate is investment over output."""
-        return self.firm.aggregates(r, self.income.mean)
+        private = self.firm.aggregates(r, self.income.mean * self._labor)
+        return private if self.government is None else self._with_budget(private)
+
+    @property
+    def _unit(self) -> float:
+        return self.tfp ** (1.0 / (1.0 - self.alpha))
 
     def _demand_factor(self, labor: float) -> float:
-        return labor
+        if self.frisch:  # Labour is then an unknown of its own.
+            return 1.0
+        return super()._demand_factor(labor) if self._debt else labor
 
     def _prices(self, r: float) -> tuple[float, float]:
         firm = self.firm
         try:
-            return firm.wage(r), firm.capital(r, self.income.mean)
+            return firm.wage(r), firm.capital(r, self.income.mean * self._labor) + self._debt
         except OverflowError:
             raise NoEquilibriumError(
                 f"The demand for capital overflows at r = {r:.6g}. Lower alpha or tfp."

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Mapping, Sequence
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +15,7 @@ from ctmodels.continuous.problem import HouseholdProblem, difference
 from ctmodels.continuous.results.binned import ContinuousModel
 from ctmodels.continuous.results.equilibrium import Equilibrium
 from ctmodels.continuous.stationary.market import Market
+from ctmodels.continuous.stationary.markets import Markets
 from ctmodels.continuous.stationary.prices import Bracket, Conditions
 from ctmodels.continuous.stationary.refinement import (
     DEFAULT_TOL,
@@ -75,17 +76,26 @@ class Economy(Savers, OverTime):
         ConvergenceError
             If an iteration stops short of its tolerance, or the grid far short of ``tol``.
         """
-        market = Market()
+        market = self._market()
         settle = in_equilibrium(self, market)
         level, error = solve_on_some_grid(settle, self._guess(), grid, scheme, tol)
         r = market.clear(self)
-        level.solver.solve(self._conditions(r).problem)
-        return Equilibrium(level.solver, self, r, error, tol, market.iterations)
+        level.solver.solve(market.economy._conditions(r).problem)
+        return Equilibrium(level.solver, market.economy, r, error, tol, market.iterations)
+
+    def _market(self, names: Sequence[str] = ()) -> Any:
+        """Return what finds this economy's equilibria, and their derivatives in ``names``."""
+        return Markets(self._unknowns, names) if self._unknowns else Market(names)
 
     @property
     def _unknowns(self) -> tuple[str, ...]:
         """What an equilibrium determines beside ``r``, such as the tax that balances a budget."""
         return ()
+
+    @property
+    def _debt(self) -> float:
+        """The part of mean wealth that is lent to a government."""
+        return 0.0
 
     @property
     def _stocks(self) -> tuple[str, ...]:

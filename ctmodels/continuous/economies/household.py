@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ctmodels import _checks
 from ctmodels._typing import FloatArray
+from ctmodels.continuous.economies.government import Governed
 from ctmodels.continuous.economies.savers import Savers
 from ctmodels.continuous.problem import HouseholdProblem
 from ctmodels.continuous.results.solution import Solution
@@ -63,8 +64,8 @@ def _equal_shares(types: int) -> FloatArray:
     return _checks.frozen(np.full(types, 1.0 / types))
 
 
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class Household(Lives):
+@dataclasses.dataclass(frozen=True, kw_only=True, repr=False)
+class Household(Governed, Lives):
     """Households that save at the rate ``r`` against risks that they cannot insure.
 
     Each maximises the expected integral of ``exp(-(rho + death_rate) t) c**(1 - gamma) /
@@ -88,6 +89,12 @@ class Household(Lives):
         As in :class:`Aiyagari`.
     rho_sd, types, return_sd, death_rate, inheritance, borrowing_wedge
         As in :class:`PerpetualYouth`, but by default they are absent.
+    government : Government, optional
+        The taxes that households pay and the transfer that they receive. No budget is balanced.
+    frisch, disutility : float, optional
+        With a Frisch elasticity, households choose their hours ``l`` and earn ``w e l``. Utility
+        then falls by ``disutility * l**(1 + 1 / frisch) / (1 + 1 / frisch)``; the default weight
+        is 1.
     """
 
     r: float
@@ -96,6 +103,7 @@ class Household(Lives):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        self._check_policy()
         self._set("r", _checks.number("r", self.r))
         self._set("w", _checks.number("w", self.w, above=0))
         self._set(
@@ -103,7 +111,7 @@ class Household(Lives):
         )
 
     @classmethod
-    def _of(cls, economy: Savers, r: float, w: float, **more: float) -> Self:
+    def _of(cls, economy: Savers, r: float, w: float, **more: Any) -> Self:
         """Return an economy's household, without checking again the fields that they share."""
         household, given = object.__new__(cls), vars(economy)
         shared = _LIVES if isinstance(economy, Lives) else _SAVERS
@@ -114,8 +122,9 @@ class Household(Lives):
     def resources(self, wealth: ArrayLike) -> FloatArray:
         """Return what a household can consume in a year and keep its expected wealth the same.
 
-        This is ``w e + (r + (1 - inheritance) death_rate) a + borrowing_wedge min(a, 0)``. Redefine
-        it in a subclass for any other budget that becomes linear in wealth among the very rich.
+        This is ``w e + (r + (1 - inheritance) death_rate) a + borrowing_wedge min(a, 0)``, less
+        taxes and plus the transfer. Where hours are chosen, earnings are left out. Redefine it in
+        a subclass for any other budget that becomes linear in wealth among the very rich.
 
         Parameters
         ----------
@@ -126,7 +135,12 @@ class Household(Lives):
         ndarray, shape (n, states)
         """
         a = _checks.array("wealth", wealth).reshape(-1, 1)
-        return self._linear_resources(a) + self.borrowing_wedge * np.minimum(a, 0.0)
+        rest = self.borrowing_wedge * np.minimum(a, 0.0)
+        if (state := self.government) is not None:
+            # The linear part takes the taxes of the very rich from all wealth, so give some back.
+            rest += state.capital_tax * self.r * np.minimum(a, 0.0)
+            rest += state.wealth_tax * np.minimum(a, state.wealth_exemption)
+        return self._linear_resources(a) + rest
 
     def solve(
         self, grid: ArrayLike | None = None, *, scheme: str = "centered", tol: float = DEFAULT_TOL
@@ -136,14 +150,18 @@ class Household(Lives):
         The arguments are those of :meth:`Economy.solve`.
         """
         problem = self._problem()
-        if (left := problem.solvency()) < -1e-12 * problem.income.max():
-            poorest = problem.resources(np.zeros(1)).min()
+        if (left := problem.solvency()) < -1e-12 * problem.usual_income().max():
+            if (poorest := problem.resources(np.zeros(1)).min()) < 0:
+                raise InputError(
+                    f"The poorest would have {poorest:g} to live on. Raise the transfer."
+                )
             raise InputError(
                 f"borrowing_limit, {self.borrowing_limit:g}, is below the natural limit, "
                 f"{self.borrowing_limit * poorest / (poorest - left):g}: the poorest could not pay "
                 "the interest. Raise it."
             )
         if (room := problem.headroom()) <= 0:
+            room /= 1.0 if self.government is None else 1.0 - self.government.capital_tax
             raise NoEquilibriumError(
                 f"At r = {self.r:g} mean wealth grows without bound. "
                 f"Choose r below {self.r + room:g}, or raise rho."
@@ -156,20 +174,58 @@ class Household(Lives):
 
     @property
     def _interest(self) -> float:
-        """The return on savings: the interest rate, and survivors' share of the estates."""
-        return self.r + (1.0 - self.inheritance) * self.death_rate
+        """The return of the very rich: interest and survivors' share of estates, after taxes."""
+        gross, state = self.r + (1.0 - self.inheritance) * self.death_rate, self.government
+        return gross if state is None else gross - state.capital_tax * self.r - state.wealth_tax
+
+    def _take_home(self) -> FloatArray:
+        """Return what one unit of hours earns after tax, by state."""
+        gross = self.w * self.income.levels
+        if self.government is None:
+            return gross
+        return self.government._kept(gross, self.w * self.income.mean)
+
+    def _fixed_income(self) -> FloatArray:
+        """Return the income that depends on neither wealth nor a choice, by state."""
+        income = np.zeros(self.income.levels.size) if self.frisch else self._take_home()
+        return income if self.government is None else income + self.government.transfer
+
+    @property
+    def _retention(self) -> float:
+        """The elasticity of earnings after tax with respect to hours."""
+        return 1.0 if self.government is None else 1.0 - self.government.progressivity
+
+    def _hours(self, earned: FloatArray) -> FloatArray:
+        """Return the hours that earn this much after tax; the last axis is the income state."""
+        if not self.frisch:
+            return np.ones(self.income.levels.size)
+        return (earned / np.maximum(self._take_home(), 1e-300)) ** (1.0 / self._retention)
 
     def _accounts(
         self, wealth: FloatArray, consumed: FloatArray, earned: FloatArray
     ) -> dict[str, FloatArray]:
         """Return the yearly flows whose means matter to other markets, such as taxes paid.
 
-        The arrays have shape (types, n, states). Each flow is linear in wealth among the very rich.
+        The arrays broadcast to (..., types, n, states). Each flow is linear in wealth among the
+        very rich.
         """
-        return {}
+        if self.government is None and not self.frisch:
+            return {}
+        hours = self._hours(earned)
+        flows = {"hours": hours, "labor": hours * self.income.levels}
+        if (state := self.government) is not None:
+            kept = earned if self.frisch else self._take_home()
+            taxes = {
+                "labor_revenue": self.w * flows["labor"] - kept,
+                "capital_revenue": state._on_interest(wealth, self.r),
+                "wealth_revenue": state._on_wealth(wealth),
+            }
+            flows |= taxes | {"revenue": np.asarray(sum(taxes.values()))}
+        shape = np.broadcast_shapes(np.shape(wealth), np.shape(earned))
+        return {name: np.broadcast_to(flow, shape) for name, flow in flows.items()}
 
     def _linear_resources(self, column: FloatArray) -> FloatArray:
-        return self.w * self.income.levels + self._interest * column
+        return self._fixed_income() + self._interest * column
 
     def _nonlinear_resources(self, wealth: FloatArray) -> FloatArray:
         linear = self._linear_resources(wealth[:, None])
@@ -185,8 +241,10 @@ class Household(Lives):
         income, types = self.income, self.types
         redefined = type(self).resources is not Household.resources
         bent = redefined or (self.borrowing_wedge > 0 and self.borrowing_limit < 0)
-        earned = self.w * income.levels[None]
-        return HouseholdProblem(
+        if self.government is not None:
+            bent = bent or self.government._bends(self.borrowing_limit)
+        earned = self._fixed_income()[None]
+        problem = HouseholdProblem(
             gamma=self.gamma,
             rho=self._discount_rates(),
             generator=income.generator,
@@ -200,6 +258,15 @@ class Household(Lives):
             limit=self.borrowing_limit,
             type_shares=_equal_shares(types),
         )
+        return self._with_hours(problem, self.frisch) if self.frisch else problem
+
+    def _with_hours(self, problem: HouseholdProblem, frisch: float) -> HouseholdProblem:
+        """Add the first-order condition, ``disutility l**(1 / frisch) = u'(c) d earned / dl``."""
+        pay, retention = self._take_home(), self._retention
+        elasticity = retention / (1.0 / frisch + 1.0 - retention)
+        earnings = pay * (retention * pay / self.disutility) ** elasticity
+        by_type = np.tile(earnings, (self.types, 1))
+        return problem._replace(earnings=by_type, earnings_elasticity=elasticity)
 
 
 _SAVERS, _LIVES = ([field.name for field in dataclasses.fields(c)] for c in (Savers, Lives))

@@ -16,7 +16,7 @@ _INCOME = DiffusionIncome(
 )
 
 
-@dataclasses.dataclass(frozen=True, kw_only=True)
+@dataclasses.dataclass(frozen=True, kw_only=True, repr=False)
 class PerpetualYouth(Lives, Aiyagari):
     """Aiyagari's firm, with households that die, bear return risk and differ in patience.
 
@@ -28,7 +28,7 @@ class PerpetualYouth(Lives, Aiyagari):
 
     where ``dW`` is its own shock, which it can neither insure nor avoid. This random growth gives
     wealth a Pareto tail (Benhabib, Bisin and Zhu, 2016). Newborns draw their income state from its
-    stationary law. Mean wealth is the firms' capital. Time is in years.
+    stationary law. Mean wealth is the firms' capital, plus any public debt. Time is in years.
 
     Parameters
     ----------
@@ -48,7 +48,7 @@ class PerpetualYouth(Lives, Aiyagari):
         What borrowers pay over the return on savings. It is a cost of lending, paid to nobody.
     income : PoissonIncome, LadderIncome or DiffusionIncome
         By default log income has a persistence of 0.95 and a stationary standard deviation of 0.9.
-    gamma, alpha, delta, tfp, borrowing_limit
+    gamma, alpha, delta, tfp, borrowing_limit, government, frisch, disutility
         As in :class:`Aiyagari`.
 
     Examples
@@ -90,5 +90,5 @@ class PerpetualYouth(Lives, Aiyagari):
 
     def household(self, r: float) -> Household:
         """Return the households' problem when the interest rate is ``r``."""
-        wage, capital = self._prices(r)
-        return Household._of(self, r, wage, newborn_wealth=self.inheritance * capital)
+        wage, wealth = self._prices(r)
+        return self._household(r, wage, newborn_wealth=self.inheritance * wealth)

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -30,7 +31,10 @@ class WageEconomy(Economy):
 
     def household(self, r: float) -> Household:
         """Return the households' problem when the interest rate is ``r``."""
-        return Household._of(self, r, self._prices(r)[0])
+        return self._household(r, self._prices(r)[0])
+
+    def _household(self, r: float, wage: float, **more: Any) -> Household:
+        return Household._of(self, r, wage, **more)
 
     def asset_demand(self, r: float) -> float:
         """Return the mean wealth that clears the market at ``r``."""

@@ -17,9 +17,9 @@ from ctmodels.continuous.scheme import readout
 from ctmodels.continuous.scheme.fokker_planck import LOG_WEIGHT
 from ctmodels.continuous.scheme.solver import Solver
 from ctmodels.continuous.stationary import planning
-from ctmodels.continuous.stationary.market import Market
-from ctmodels.continuous.stationary.prices import aggregate_slopes
+from ctmodels.continuous.stationary.markets import aggregate_changes
 from ctmodels.distribution import WealthDistribution
+from ctmodels.errors import InputError
 from ctmodels.laws import BinnedLaw, GridNeeds, NumericalModel
 from ctmodels.mesh import PILE_UP
 
@@ -55,8 +55,11 @@ class ContinuousModel:
         return self._economy._conditions(self._some_rate).problem
 
     def rough_mean(self) -> float:
-        """Return the demand for assets near the highest feasible rate, less the limit."""
-        return self._guess[1]
+        """Return the demand for assets near the highest feasible rate, less the limit.
+
+        Public debt is left out, so that the result is proportional to the unit that ``tfp`` sets.
+        """
+        return self._guess[1] - self._economy._debt
 
     def aggregate_names(self) -> list[str]:
         """Return the names of the economy's aggregates."""
@@ -86,7 +89,8 @@ class ContinuousModel:
     def on(self, grid: FloatArray, stride: int = 1) -> BinnedLaw:
         """Return the law on a grid, with ``stride`` of its cells to a bin."""
         if self.exact:
-            return _ExactLaw(Solver(grid, self.shape(), self._scheme), self._names, stride)
+            solver = Solver(grid, self.shape(), self._scheme)
+            return _ExactLaw(solver, self._economy._market(self._names), stride)
         general = NumericalModel(self._economy, self._names, lumpy=False, scheme=self._scheme)
         return general.on(grid, stride)
 
@@ -97,8 +101,8 @@ class _ExactLaw:
     bins: FloatArray
     log_units: FloatArray
 
-    def __init__(self, solver: Solver, names: Sequence[str], stride: int) -> None:
-        self._solver, self._stride, self._market = solver, stride, Market(names)
+    def __init__(self, solver: Solver, market: Any, stride: int) -> None:
+        self._solver, self._stride, self._market = solver, stride, market
         self._market.move_to(solver)
         self._slopes: FloatArray | None = None
 
@@ -106,6 +110,7 @@ class _ExactLaw:
         if not math.isnan(other._market.r) and other._solver.shape == self._solver.shape:
             self._solver.start_from(other._solver)
             self._market.r, self._market.bracket = other._market.r, other._market.bracket
+            self._market.economy = getattr(other._market, "economy", None)
 
     def solve(self, economy: Any, theta: FloatArray) -> None:
         self._market.clear(economy, theta=theta)
@@ -145,17 +150,18 @@ class _ExactLaw:
 
     def aggregate_slopes(self) -> FloatArray:
         self.slopes()
-        market = self._market
-        return aggregate_slopes(market.economy, market.r, market.names, market.d_r)
+        return aggregate_changes(self._market)
 
     def features(self, *, costly: bool = False) -> dict[str, float]:
         return features(self._solver, costly=costly)
 
     def income(self) -> FloatArray:
-        return self._market.economy._conditions(self._market.r).problem.income.ravel()
+        return _income(self._market.economy, self._market.r)
 
     def income_slopes(self) -> FloatArray:
         self.slopes()
+        if self._market.economy._unknowns:
+            return self._market.total_of(_income)
         shape = self._solver.shape
         own = np.array([np.broadcast_to(x.problem.income, shape) for x in self._market.changes])
         own = own.reshape(len(own), -1)
@@ -172,3 +178,14 @@ class _ExactLaw:
 
     def unresolved(self) -> float:
         return planning.unresolved(self._solver)
+
+
+def _income(economy: Any, r: float) -> FloatArray:
+    """Return labour income after taxes and the transfer, for each type and state in turn."""
+    problem = economy._conditions(r).problem
+    if problem.earnings_elasticity:
+        raise InputError(
+            "Where hours are chosen, income depends on wealth, so the likelihood cannot use it. "
+            "Leave the income out of the sample, or frisch out of the economy."
+        )
+    return problem.income.ravel()

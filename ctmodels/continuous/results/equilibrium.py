@@ -12,9 +12,8 @@ from ctmodels.continuous.results.solution import Solution
 from ctmodels.continuous.scheme import readout
 from ctmodels.continuous.scheme.solver import Solver
 from ctmodels.continuous.stationary import refinement
-from ctmodels.continuous.stationary.market import Market
+from ctmodels.continuous.stationary.markets import aggregate_changes
 from ctmodels.continuous.stationary.planning import Level
-from ctmodels.continuous.stationary.prices import aggregate_slopes
 from ctmodels.laws import with_limit
 from ctmodels.parameters import central_difference
 
@@ -44,9 +43,9 @@ class Equilibrium(Solution):
     Attributes
     ----------
     economy : Economy
-        What was solved.
+        What was solved. If it has a government, the instrument is at the value that balances it.
     capital : float
-        Mean wealth.
+        Mean wealth, less any public debt.
     """
 
     def __init__(
@@ -60,7 +59,8 @@ class Equilibrium(Solution):
     ) -> None:
         super().__init__(solver, economy.household(r), grid_error, tol)
         self._model = economy
-        self.economy, self.r, self.capital, self._steps = economy, r, solver.mean, steps
+        self.economy, self.r, self._steps = economy, r, steps
+        self.capital = solver.mean - economy._debt
 
     @property
     def aggregates(self) -> dict[str, float]:
@@ -74,9 +74,17 @@ class Equilibrium(Solution):
 
     @property
     def residuals(self) -> dict[str, float]:
-        """As :attr:`Solution.residuals`; ``market`` is excess supply relative to wealth."""
-        excess = self.capital - self.economy.asset_demand(self.r)
-        return super().residuals | {"market": abs(excess) / float(self.capital - self.grid[0])}
+        """As :attr:`Solution.residuals`; ``market`` is excess supply relative to wealth.
+
+        Where they apply, ``budget`` is the government's surplus relative to earnings, and ``labor``
+        the relative excess supply of labour.
+        """
+        economy, mean = self.economy, self._solver.mean
+        gaps = {"market": (mean - economy.asset_demand(self.r)) / float(mean - self.grid[0])}
+        if economy._unknowns:
+            names = ["labor" if name == "_labor" else "budget" for name in economy._unknowns]
+            gaps |= zip(names, economy._gaps(self.r, self.accounts).tolist(), strict=True)
+        return super().residuals | {name: abs(gap) for name, gap in gaps.items()}
 
     def derivatives(self, names: Sequence[str] | None = None) -> Derivatives:
         """Differentiate the discrete equations with respect to some parameters, by default all."""
@@ -89,33 +97,38 @@ class Equilibrium(Solution):
         market.clear(self.economy)
         market.differentiate()
         log_units, ratios = readout.common_units(market.solver)
-        d_r, mass = market.d_r, (market.d_bins * ratios).sum(axis=1) * np.exp(log_units)[:, None]
-        problem = self._solver.problem
-        if "borrowing_limit" in names and (problem.unbounded or self._has_nonlinear_debt()):
-            k, slopes = names.index("borrowing_limit"), self._by_limit()
-            d_r[k], mass[k] = slopes[0], slopes[1:].reshape(mass[k].shape)
-        slopes = aggregate_slopes(self.economy, self.r, market.names, d_r)
+        mass = (market.d_bins * ratios).sum(axis=1) * np.exp(log_units)[:, None]
+        slopes = aggregate_changes(market)
+        if "borrowing_limit" in names and self._limit_changes_the_problem():
+            k, (own, rest) = (
+                names.index("borrowing_limit"),
+                np.split(self._by_limit(), [len(slopes)]),
+            )
+            slopes[:, k], mass[k] = own, rest.reshape(mass[k].shape)
         table = pd.DataFrame(slopes, index=list(self.economy.aggregates(self.r)), columns=names)
         return Derivatives(table, dict(zip(names, mass, strict=True)))
 
-    def _has_nonlinear_debt(self) -> bool:
+    def _limit_changes_the_problem(self) -> bool:
+        if self._solver.problem.unbounded or self.economy._unknowns:
+            return True
         indebted = self.economy.replace(borrowing_limit=self.grid[0] - 1e-9)
         return indebted._conditions(self.r).problem.nonlinear is not None
 
     def _by_limit(self) -> FloatArray:
-        """Difference ``r`` and the masses in the limit, where a moved grid is another problem."""
+        """Difference the aggregates and the masses in the borrowing limit."""
 
         def outcome(economy: Any) -> FloatArray:
             solved = economy.solve(
                 with_limit(self.grid, economy.borrowing_limit), scheme=self.scheme
             )
-            return np.append(solved.r, np.exp(solved.wealth.log_mass))
+            aggregates = list(solved.economy.aggregates(solved.r).values())
+            return np.append(aggregates, np.exp(solved.wealth.log_mass))
 
         return central_difference(outcome, self.economy, "borrowing_limit")
 
-    def _market(self, names: Sequence[str] = ()) -> Market:
-        market = Market(names)
-        market.r, market.bracket = self.r, self.economy._bracket()
+    def _market(self, names: Sequence[str] = ()) -> Any:
+        market = self.economy._market(names)
+        market.economy, market.r, market.bracket = self.economy, self.r, self.economy._bracket()
         return market
 
     def _how_solved(self) -> tuple[refinement.Settle, Level]:

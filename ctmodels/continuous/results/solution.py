@@ -1,5 +1,6 @@
 """The solved household problem."""
 
+import copy
 import math
 import textwrap
 from functools import cached_property
@@ -19,12 +20,15 @@ from ctmodels.continuous.scheme.readout import side_by_side
 from ctmodels.continuous.scheme.solver import Solver
 from ctmodels.continuous.stationary import refinement
 from ctmodels.continuous.stationary.planning import Level
+from ctmodels.continuous.stationary.totals import totals
 from ctmodels.distribution import WealthDistribution
 from ctmodels.inequality import statistics_if_defined
 
 if TYPE_CHECKING:
     import pandas as pd
     import sparse
+
+_STEP = 1e-4  # in the log of the disutility of hours
 
 
 class Solution:
@@ -63,6 +67,15 @@ class Solution:
         return {"r": self.r, "w": self.w, "capital": self._solver.mean, "consumption": spent}
 
     @cached_property
+    def accounts(self) -> dict[str, float]:
+        """Means over households, with a government or chosen hours; otherwise empty.
+
+        They are ``hours`` and efficient ``labor``; and with a government the yearly ``revenue``,
+        and its parts ``labor_revenue``, ``capital_revenue`` and ``wealth_revenue``.
+        """
+        return totals(self.household, self._solver)
+
+    @cached_property
     def wealth(self) -> WealthDistribution:
         """The stationary law of wealth and the income state, over all types."""
         return readout.wealth(self._solver)
@@ -79,7 +92,10 @@ class Solution:
 
     @cached_property
     def value(self) -> FloatArray:
-        """The value function, for utility ``c**(1 - gamma) / (1 - gamma)`` or ``log(c)``."""
+        """The value function, for utility ``c**(1 - gamma) / (1 - gamma)`` or ``log(c)``.
+
+        Where hours are chosen, it is net of their disutility.
+        """
         problem, value = self._solver.problem, self._solver.value
         if 0 < abs(1.0 - problem.gamma) < NEAR_LOG:  # Here the kernels subtract a constant.
             value = value + problem.annuity()[:, None] / (1.0 - problem.gamma)
@@ -94,6 +110,32 @@ class Solution:
     def consumption(self) -> FloatArray:
         """Consumption at the nodes, a year."""
         return side_by_side(readout.node_consumption(self._solver)[0])
+
+    @cached_property
+    def hours(self) -> FloatArray:
+        """Hours of work at the nodes; 1 unless households choose them."""
+        problem, consumed = self._solver.problem, readout.node_consumption(self._solver)[0]
+        power = problem.gamma * problem.earnings_elasticity
+        earned = np.atleast_2d(problem.earnings)[:, None] * consumed**-power
+        return side_by_side(np.broadcast_to(self.household._hours(earned), consumed.shape)).copy()
+
+    @cached_property
+    def _value_of_consumption(self) -> FloatArray:
+        """The expected discounted sum of ``c**(1 - gamma)``, shape (nodes, states).
+
+        It is what one percent more consumption for life, at the same hours, is worth. By the
+        envelope theorem, the discounted cost of hours is the fall in value with the log of its
+        weight.
+        """
+        problem, value = self._solver.problem, self._solver.value
+        if problem.earnings_elasticity:
+            solver = copy.deepcopy(self._solver)
+            for sign in (1.0, -1.0):
+                factor = math.exp(sign * _STEP * problem.earnings_elasticity)
+                solver.solve_choices(problem._replace(earnings=factor * problem.earnings))
+                value = value + sign * solver.value / (2.0 * _STEP)
+        constant = problem.annuity()[:, None] if abs(1.0 - problem.gamma) < NEAR_LOG else 0.0
+        return side_by_side((1.0 - problem.gamma) * value + constant)
 
     @cached_property
     def generator(self) -> "sparse.COO":
@@ -164,9 +206,9 @@ class Solution:
         -------
         pandas.DataFrame
             One row for each ``household`` and ``period``, with ``wealth``, ``state``, labour
-            ``income`` and ``consumption``; the last two are flows a year. With permanent types
-            there is a ``type``. Where households die, a newborn takes the row's place, and
-            ``generation`` counts the deaths so far.
+            ``income`` (after any tax and transfer) and ``consumption``; the last two are flows a
+            year. With permanent types there is a ``type``. Where households die, a newborn takes
+            the row's place, and ``generation`` counts the deaths so far.
         """
         return simulate(self._solver, n, periods, period, seed)
 
@@ -176,7 +218,8 @@ class Solution:
 
         node, kind, state = np.indices((self.grid.size, *self._solver.shape)).reshape(3, -1)
         index = {"wealth": self.grid[node], "state": state} | ({"type": kind} if kind.any() else {})
-        names = ("value", "consumption", "saving", "mass")
+        names: tuple[str, ...] = ("value", "consumption", "saving", "mass")
+        names += ("hours",) if self._solver.problem.earnings_elasticity else ()
         columns = {name: getattr(self, name).ravel() for name in names}
         return pd.DataFrame(index | columns)
 
@@ -213,7 +256,9 @@ class Solution:
     def _outcomes(self) -> dict[str, float]:
         inequality = statistics_if_defined(self.wealth.inequality)
         tails = {"mass_at_limit": self.wealth.mass_at_limit, "tail_exponent": self.tail_exponent}
-        return self.aggregates | inequality | tails | features(self._solver, costly=True)
+        aggregates = self.aggregates
+        aggregates |= {name: x for name, x in self.accounts.items() if name not in aggregates}
+        return aggregates | inequality | tails | features(self._solver, costly=True)
 
     def _how_solved(self) -> tuple[refinement.Settle, Level]:
         """Return the way to solve this again on another grid, and the present solution."""
