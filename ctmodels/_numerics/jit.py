@@ -67,3 +67,23 @@ def inline(function: F) -> F:
     """Compile a small helper into the kernels that call it."""
     compiled: Any = numba.njit(inline="always", nogil=True, error_model="numpy")(function)
     return compiled
+
+
+class Direct(dict[Any, Any]):
+    """Calls a kernel without numba's check of each argument's type, for use in hot loops.
+
+    That check takes longer than a small kernel does when the arguments are named tuples.
+    ``direct[key](*arguments)`` runs the version that was compiled for the first call with this
+    ``key``. The caller must see to it that one key always goes with the same types and layouts.
+    """
+
+    def __init__(self, function: Any) -> None:
+        self._function = function
+
+    def __missing__(self, key: Any) -> Any:
+        def first_call(*arguments: Any) -> Any:
+            result = self._function(*arguments)
+            self[key] = self._function.get_overload(tuple(map(numba.typeof, arguments)))
+            return result
+
+        return self._function if INTERPRETED else first_call

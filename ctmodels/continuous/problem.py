@@ -67,6 +67,11 @@ class HouseholdProblem(NamedTuple):
         return self.death_rate > 0 or self.return_sd > 0
 
     @property
+    def plain(self) -> bool:
+        """Whether it has none of death, return risk, chosen hours and nonlinear resources."""
+        return not (self.death_rate or self.return_sd or self.earnings_elasticity or self.nonlinear)
+
+    @property
     def heavy_tailed(self) -> bool:
         """Whether wealth may have a Pareto tail, at this interest rate or at a higher one."""
         return self.unbounded or not all(rich.alike for rich in self.rich())

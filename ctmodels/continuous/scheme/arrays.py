@@ -2,6 +2,9 @@
 
 With ``n`` nodes, cell ``i`` lies above node ``i``. The last cell is a *ghost*: it continues the
 grid past its top, and is used only where wealth is unbounded (see ``top``).
+
+Kernels take ``rich``, which is ``None`` for a problem with no death, return risk, hours or
+nonlinear resources. That compiles a version without the branches for those.
 """
 
 from typing import Any, NamedTuple
@@ -14,6 +17,7 @@ from ctmodels._typing import FloatArray
 # The last axis of a policy; see ``moves`` for the first seven, and ``hjb`` for the last two.
 MOVE, THETA, RISE, FALL, ABOVE, BELOW, SLACK, BY_ABOVE, BY_BELOW = range(9)
 POLICY_FIELDS = 9
+Richness = bool | None
 
 
 class Nodes(NamedTuple):

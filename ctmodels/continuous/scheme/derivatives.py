@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ctmodels._numerics.jit import Direct
 from ctmodels._typing import FloatArray
 from ctmodels.continuous.problem import HouseholdProblem
 from ctmodels.continuous.scheme import tangents
@@ -11,6 +12,9 @@ from ctmodels.continuous.scheme.fokker_planck import WEIGHT
 from ctmodels.continuous.scheme.solver import Solver
 from ctmodels.continuous.scheme.tables import Changes
 from ctmodels.continuous.scheme.top import Top
+
+_SOURCE, _POLICY = Direct(tangents.hjb_source), Direct(tangents.of_policy)
+_FLOWS, _BINS = Direct(tangents.flow_source), Direct(tangents.of_bins)
 
 
 class Tangents:
@@ -27,7 +31,7 @@ class Tangents:
     def __init__(self, solver: Solver) -> None:
         self._solver, self.changes = solver, Changes(solver.nodes, solver.shape)
         self.log_c, self.mass, self.bins = np.empty((3, *solver.mass.shape, 4))
-        self.policy = np.empty((*solver.mass.shape, tangents.TANGENT_FIELDS, 4))
+        self.policy = np.zeros((*solver.mass.shape, tangents.TANGENT_FIELDS, 4))
         self.beyond = np.zeros((*solver.shape, 4))
         self._crossing, self._means = (
             np.empty((solver.grid.size, 4)),
@@ -40,20 +44,24 @@ class Tangents:
 
     def compute(self, changes: Sequence[HouseholdProblem]) -> list[float]:
         """Set the derivatives along up to four changes, and return those of mean wealth."""
-        solver, states, nodes = self._solver, self._solver.states, self._solver.nodes
+        solver, nodes = self._solver, self._solver.nodes
         self.changes.load(solver.problem, changes)
+        states, rich = solver.states, solver.rich or self.changes.tabulated or None
+        version = (states is None, rich)
         types = list(zip(solver.terms, self._own, self._theirs, strict=True))
         for terms, (change, d_log_c, d_policy, d_value, _, _), (choices, rows, *_) in types:
-            out = (d_value, d_log_c, d_policy, solver.centering, states)
-            tangents.of_choices(nodes, terms, change, choices, rows, *out)
+            point = (nodes, terms, change, choices, d_value)
+            _SOURCE[version](*point, states, rich)
+            tangents.solve_four(rows, d_value, states)
+            _POLICY[version](*point, d_log_c, d_policy, solver.centering, states, rich)
         d_top = self._close_top()
         crossing, conserved = self._crossing, not self.changes.alters_deaths
         for terms, (change, _, d_policy, d_mass, d_bins, d_mean), theirs in types:
             choices, _, chain, mass, units = theirs
             point = (choices.policy, d_policy, mass)
-            tangents.flow_source(terms, change, *point, units, crossing, d_mass, states)
+            _FLOWS[version](terms, change, *point, units, crossing, d_mass, states, rich)
             tangents.of_mass(chain, mass, units, crossing, d_mass, conserved, states)
-            tangents.of_bins(nodes, *point, d_mass, units, d_bins, d_mean, solver.kink, states)
+            _BINS[version](nodes, *point, d_mass, units, d_bins, d_mean, solver.kink, states)
         if d_top is not None:
             self.beyond = self._of_pool(d_top)
             self._means += self.beyond.sum(axis=1)

@@ -13,18 +13,19 @@ cap, is kept in the policy as ``BY_ABOVE`` or ``BY_BELOW``, and adds one more ra
 
 import math
 
-from ctmodels._numerics.jit import in_place, inline
+from ctmodels._numerics.jit import in_place
 from ctmodels._numerics.vector_math import scaled_exp, scaled_log
 from ctmodels._typing import FloatArray
 from ctmodels.continuous.scheme.arrays import (
     ABOVE,
-    BELOW,
     BY_ABOVE,
     BY_BELOW,
     MOVE,
     SLACK,
+    THETA,
     Choices,
     Nodes,
+    Richness,
     Terms,
     cells_in_use,
 )
@@ -44,16 +45,6 @@ _NOISE = 1e-14  # the relative rounding error of the value function
 _DOWNWIND = 0.25
 
 
-@inline
-def euler_gap(nodes: Nodes, terms: Terms, slope: FloatArray, m: int, j: int, J: int) -> float:
-    """Return ``E`` in cell ``m``."""
-    bend = (terms.nonlinear[m + 1, j] - terms.nonlinear[m, j]) * nodes.per_width[m]
-    gap = (terms.interest + bend - terms.discount[j]) * slope[m, j]
-    for k in range(J):
-        gap += terms.generator[j, k] * slope[m, k]
-    return gap
-
-
 @in_place
 def linearise(
     nodes: Nodes,
@@ -63,55 +54,67 @@ def linearise(
     kill: FloatArray,
     centering: float,
     states: int | None,
+    rich: Richness,
 ) -> None:
     """Turn the chain in ``rows`` into Newton's system, with its right side in ``choices.value``."""
-    J, gamma, elasticity = state_count(states), terms.gamma, terms.elasticity
+    J, gamma, elasticity = state_count(states), terms.gamma, 0.0
+    if rich is not None:
+        elasticity = terms.elasticity
+    wealth, width, per_width, per_span = nodes
     log_c, c, slope, earned, policy, flow = choices
-    for i in range(nodes.wealth.size):
-        lower = max(i - 1, 0)
-        for j in range(J):
-            move, above, below = policy[i, j, MOVE], policy[i, j, ABOVE], policy[i, j, BELOW]
-            y = terms.income[j] + terms.interest * nodes.wealth[i] + terms.nonlinear[i, j]
-            kill[i, j], m = terms.discount[j], i if move > 0.0 else lower
+    for j in range(J):
+        income, discount, least = (
+            terms.income[j],
+            terms.discount[j],
+            least_consumption(nodes, terms, j),
+        )
+        for i in range(wealth.size):
+            move, slack, lower = policy[i, j, MOVE], policy[i, j, SLACK], max(i - 1, 0)
+            m, y, gap = i if move > 0.0 else lower, income + terms.interest * wealth[i], 0.0
+            p, spent, pay, interest = slope[m, j], c[m, j], 0.0, terms.interest
+            if rich is not None:
+                y, pay = y + terms.nonlinear[i, j], earned[m, j]
+                interest += (terms.nonlinear[m + 1, j] - terms.nonlinear[m, j]) * per_width[m]
             if move == 0.0:
-                floor = least_consumption(nodes, terms, j)
-                own, pay = staying(y, floor, terms.earnings[j], gamma * elasticity)
-                utility = felicity(gamma, elasticity, math.log(own), own, own**-gamma, pay)
-                chosen = utility
+                spent, pay = staying(y, least, terms.earnings[j], gamma * elasticity)
+                utility = felicity(gamma, elasticity, math.log(spent), spent, spent**-gamma, pay)
             else:
-                utility = felicity(
-                    gamma, elasticity, log_c[m, j], c[m, j], slope[m, j], earned[m, j]
-                )
-                chosen = utility + (y - c[m, j] + earned[m, j]) * slope[m, j]
-            total, slack = utility, policy[i, j, SLACK]
-            policy[i, j, BY_ABOVE], policy[i, j, BY_BELOW] = 0.0, 0.0
-            for side in range(2 if slack > 0.0 or terms.variance > 0.0 else 0):
-                sign, cell, weight = (1.0, i, above) if side == 0 else (-1.0, lower, below)
-                if weight == 0.0:
-                    continue
-                p, spent, pay = slope[cell, j], c[cell, j], earned[cell, j]
-                column, floor = (2 * J + j if side == 0 else j), 0.0
-                if sign == move:
-                    if slack == 0.0:
+                utility = felicity(gamma, elasticity, log_c[m, j], spent, p, pay)
+            if slack > 0.0 or (rich is not None and policy[i, j, THETA] > 0.0):
+                gap = (interest - discount) * p
+                for k in range(J):
+                    gap += terms.generator[j, k] * slope[m, k]
+            kill[i, j], total = discount, utility
+            upwind, downwind = (2 * J + j, j) if move > 0.0 else (j, 2 * J + j)
+            policy[i, j, BY_ABOVE] = slack * gap if move > 0.0 else 0.0
+            policy[i, j, BY_BELOW] = slack * gap if move < 0.0 else 0.0
+            if slack > 0.0:
+                by_slope = slack * gap * (spent / gamma + elasticity * pay) / p
+                rate = max(move * by_slope * per_width[m], -rows[i, j, upwind])
+                rows[i, j, upwind] += rate
+                total -= rate * move * width[m] * p
+            if rich is not None:
+                chosen = utility + (0.0 if move == 0.0 else (y - spent + pay) * p)
+                for side in range(2 if terms.variance > 0.0 else 0):  # The cells downwind.
+                    sign, m, weight = 1.0 - 2.0 * side, i - side, policy[i, j, ABOVE + side]
+                    if weight == 0.0 or sign == move:
                         continue
-                    by_saving = slack * euler_gap(nodes, terms, slope, m, j, J)
-                else:
-                    other = felicity(gamma, elasticity, log_c[cell, j], spent, p, pay)
+                    p, spent, pay = slope[m, j], c[m, j], earned[m, j]
+                    other = felicity(gamma, elasticity, log_c[m, j], spent, p, pay)
                     total += weight * (other - utility)
-                    if weight >= nodes.width[i + lower - cell] * nodes.per_span[i]:
+                    if weight >= width[i + lower - m] * per_span[i]:
                         continue
-                    saving = y - spent + pay
-                    by_weight = other + saving * p - chosen
-                    if move != 0.0 and slack == 0.0:
-                        gap = euler_gap(nodes, terms, slope, m, j, J)
-                        by_weight -= move * centering * gap / nodes.per_span[i]
-                    by_saving = -by_weight * weight / saving
-                    floor = -_DOWNWIND * max(rows[i, j, 2 * J + 2 * j - column], 0.0)
-                policy[i, j, BY_ABOVE + side] = by_saving
-                by_slope = by_saving * (spent / gamma + elasticity * pay) / p
-                rate = max(sign * by_slope * nodes.per_width[cell], floor - rows[i, j, column])
-                rows[i, j, column] += rate
-                total -= rate * sign * nodes.width[cell] * p
+                    by_weight = other + (y - spent + pay) * p - chosen
+                    if slack == 0.0:
+                        by_weight -= move * centering * gap / per_span[i]
+                    by_saving = -by_weight * weight / (y - spent + pay)
+                    policy[i, j, BY_ABOVE + side] = by_saving
+                    column = j if side else 2 * J + j
+                    floor = -_DOWNWIND * max(rows[i, j, upwind + downwind - column], 0.0)
+                    by_slope = by_saving * (spent / gamma + elasticity * pay) / p
+                    rate = max(sign * by_slope * per_width[m], floor - rows[i, j, column])
+                    rows[i, j, column] += rate
+                    total -= rate * sign * width[m] * p
             flow[i, j] = total
     last = nodes.wealth.size - 1
     for j in range(J if cells_in_use(nodes, terms) > last else 0):
@@ -157,6 +160,7 @@ def newton(
     tol: float,
     max_iter: int,
     states: int | None,
+    rich: Richness,
 ) -> tuple[float, int]:
     """Take Newton steps from ``choices.log_c``; return the last one's size, and their number.
 
@@ -169,16 +173,16 @@ def newton(
     scaled_exp(log_c, -terms.gamma, slope)
     while True:
         scaled_exp(log_c, 1.0, choices.c.reshape(size))
-        if terms.elasticity > 0.0:
+        if rich is not None and terms.elasticity > 0.0:
             scaled_exp(log_c, -terms.gamma * terms.elasticity, choices.earned.reshape(size))
             for i in range(value.shape[0]):
                 for j in range(J):
                     choices.earned[i, j] *= terms.earnings[j]
-        choose_moves(nodes, terms, choices, centering, states)
+        choose_moves(nodes, terms, choices, centering, states, rich)
         if step <= tol or iteration == max_iter:
             return step, iteration
         fill_chain(terms.generator, terms.discount, choices.policy, rows, states)
-        linearise(nodes, terms, choices, rows, kill, centering, states)
+        linearise(nodes, terms, choices, rows, kill, centering, states, rich)
         for i in range(value.shape[0] if per_step > 0.0 else 0):
             for j in range(J):
                 kill[i, j] += per_step

@@ -30,6 +30,7 @@ from ctmodels.continuous.scheme.arrays import (
     THETA,
     Choices,
     Nodes,
+    Richness,
     Terms,
     cells_in_use,
 )
@@ -80,55 +81,52 @@ def least_consumption(nodes: Nodes, terms: Terms, j: int) -> float:
 
 
 @in_place
-def _prefers_saving(terms: Terms, choices: Choices, i: int, j: int, up: float, down: float) -> bool:
-    """Compare the two Hamiltonians, where the value function is convex and both moves pay."""
-    log_c, c, slope, earned = choices.log_c, choices.c, choices.slope, choices.earned
-    gain = up * slope[i, j] - down * slope[i - 1, j]
-    for m in range(i - 1, i + 1):
-        utility = felicity(
-            terms.gamma, terms.elasticity, log_c[m, j], c[m, j], slope[m, j], earned[m, j]
-        )
-        gain += utility if m == i else -utility
-    return gain >= 0.0
-
-
-@in_place
 def choose_moves(
-    nodes: Nodes, terms: Terms, choices: Choices, centering: float, states: int | None
+    nodes: Nodes,
+    terms: Terms,
+    choices: Choices,
+    centering: float,
+    states: int | None,
+    rich: Richness,
 ) -> None:
     """Fill the policy from the cells' consumption and earnings."""
-    J, cells, (wealth, width, per_width, per_span) = (
-        state_count(states),
-        cells_in_use(nodes, terms),
-        nodes,
-    )
-    c, earned, policy, nonlinear = choices.c, choices.earned, choices.policy, terms.nonlinear
-    for i in range(wealth.size):
-        lower = max(i - 1, 0)
-        noise = terms.variance * max(wealth[i], 0.0) ** 2 * per_span[i]
-        for j in range(J):
-            y = terms.income[j] + terms.interest * wealth[i] + nonlinear[i, j]
-            up = y - c[i, j] + earned[i, j] if i < cells else 0.0
-            down = y - c[lower, j] + earned[lower, j] if i > 0 else 0.0
-            move = 1.0 if up > 0.0 else -1.0 if down < 0.0 else 0.0
-            if up > 0.0 and down < 0.0 and not _prefers_saving(terms, choices, i, j, up, down):
-                move = -1.0
-            above, below, reach = 0.0, 0.0, centering
-            if noise * centering > 0.0:
-                central, rest = width[lower] * per_span[i], width[i] * per_span[i]
-                above = central if -up * central <= noise else noise / -up
-                below = rest if down * rest <= noise else noise / down
-                unused = (rest - below) / rest if move > 0.0 else (central - above) / central
-                reach = centering * unused
+    J, cells, gamma = state_count(states), cells_in_use(nodes, terms), terms.gamma
+    wealth, width, per_width, per_span = nodes
+    log_c, c, slope, earned, policy, _ = choices
+    for j in range(J):
+        income, leaving = terms.income[j], terms.discount[j] - terms.generator[j, j]
+        spent_below = 0.0
+        for i in range(wealth.size):
+            lower, y, spent = max(i - 1, 0), income + terms.interest * wealth[i], c[i, j]
+            if rich is not None:
+                y, spent = y + terms.nonlinear[i, j], spent - earned[i, j]
+            up, down = y - spent if i < cells else 0.0, y - spent_below if i > 0 else 0.0
+            move, spent_below = 1.0 if up > 0.0 else -1.0 if down < 0.0 else 0.0, spent
+            above, below, reach, noise = 0.0, 0.0, centering, 0.0
+            if rich is not None:
+                if up > 0.0 and down < 0.0:  # The value function is convex here: take the better.
+                    gain = up * slope[i, j] - down * slope[lower, j]
+                    for m in range(lower, i + 1):
+                        cell = (log_c[m, j], c[m, j], slope[m, j], earned[m, j])
+                        gain += felicity(gamma, terms.elasticity, *cell) * (1.0 if m == i else -1.0)
+                    move = 1.0 if gain >= 0.0 else -1.0
+                noise = terms.variance * max(wealth[i], 0.0) ** 2 * per_span[i]
+                if noise * centering > 0.0:
+                    above, below, reach = width[lower] * per_span[i], width[i] * per_span[i], 0.0
+                    if move <= 0.0 and -up * above > noise:
+                        above, reach = noise / -up, centering * (1.0 + noise / (up * above))
+                    if move >= 0.0 and down * below > noise:
+                        below, reach = noise / down, centering * (1.0 - noise / (down * below))
             above = 1.0 - below if move > 0.0 else above
             below = 1.0 - above if move < 0.0 else below
             rise = max((above * up + noise) * per_width[i], 0.0)
             fall = max((noise - below * down) * per_width[lower], 0.0)
             theta, slack = 0.0, 0.0
             if move != 0.0 and reach > 0.0:
-                m = i if move > 0.0 else lower
-                interest = terms.interest + (nonlinear[m + 1, j] - nonlinear[m, j]) * per_width[m]
-                stiffness = terms.discount[j] - terms.generator[j, j] + max(-interest, 0.0)
+                m, interest = i if move > 0.0 else lower, terms.interest
+                if rich is not None:
+                    interest += (terms.nonlinear[m + 1, j] - terms.nonlinear[m, j]) * per_width[m]
+                stiffness = leaving + max(-interest, 0.0)
                 theta, pace = reach, (up if move > 0.0 else -down) * per_width[m]
                 if pace < reach * stiffness:
                     slack = 1.0 / stiffness

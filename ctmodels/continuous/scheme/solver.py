@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from ctmodels._numerics.jit import Direct
 from ctmodels._typing import FloatArray
 from ctmodels.continuous.problem import HouseholdProblem
 from ctmodels.continuous.scheme import elimination, fokker_planck, hjb, moves
-from ctmodels.continuous.scheme.arrays import POLICY_FIELDS, Choices, Nodes, Terms
+from ctmodels.continuous.scheme.arrays import POLICY_FIELDS, Choices, Nodes, Richness, Terms
 from ctmodels.continuous.scheme.fokker_planck import LOG_WEIGHT, WEIGHT
 from ctmodels.continuous.scheme.tables import Tables
 from ctmodels.continuous.scheme.top import Top
@@ -17,6 +18,7 @@ from ctmodels.errors import ConvergenceError, InputError
 MAX_BLOCK_ENTRIES = 100_000_000  # nodes times types times states squared; about 5 GB of work arrays
 STEP_TOLERANCE = 1e-6  # Newton's next step, the error that remains, is about its square
 _VIEWS = ("log_c", "c", "slope", "earned", "choices", "_flat_log_c", "_laws", "tables", "terms")
+_NEWTON, _SPREAD = Direct(hjb.newton), Direct(fokker_planck.spread)
 
 
 class Solver:
@@ -35,7 +37,7 @@ class Solver:
     """
 
     def __init__(self, grid: FloatArray, shape: tuple[int, int], scheme: str) -> None:
-        n, (K, J) = grid.size, shape
+        n, (K, J), grid = grid.size, shape, np.array(grid, dtype=float)
         if n * K * J * J > MAX_BLOCK_ENTRIES:
             raise InputError(
                 f"{n:,} nodes with {J:,} income states and {K:,} type(s) is past the limit of "
@@ -44,6 +46,7 @@ class Solver:
         self.grid, self.nodes, self.shape = grid, Nodes.of(grid), shape
         self.scheme, self.centering = scheme, moves.CENTERING[scheme]
         self.states = None if J == 2 else J
+        self.rich: Richness = None
         self._cells, self.units = np.zeros((4, K, n, J)), np.empty((K, 3, n))
         self.policy = np.empty((K, n, J, POLICY_FIELDS))
         self.rows, self.chain = np.empty((K, n, J, 3 * J)), np.empty((K, n, J, 3 * J))
@@ -76,6 +79,7 @@ class Solver:
     def load(self, problem: HouseholdProblem) -> None:
         """Make ``problem`` the one that the other methods work on."""
         self.problem, self.terms, self.kink = problem, self.tables.load(problem), -1
+        self.rich = None if problem.plain else True
         if problem.nonlinear is not None and (zero := np.flatnonzero(self.grid == 0)).size:
             self.kink = int(zero[0])
 
@@ -100,17 +104,16 @@ class Solver:
         """Solve the HJB and Fokker-Planck equations, and return mean wealth."""
         self.solve_choices(problem, tol)
         self.factor_chain(0.0)
-        self.mean = 0.0
-        for share, (policy, chain, mass, units, bins) in zip(
-            problem.type_shares.tolist(), self._laws, strict=True
-        ):
+        mean, spread = 0.0, _SPREAD[self.states is None]
+        for k, share in enumerate(problem.type_shares.tolist()):
+            policy, chain, mass, units, bins = self._laws[k]
             if problem.death_rate:
                 units[:], units[LOG_WEIGHT], mass[:] = 1.0, 0.0, self.tables.births
                 elimination.solve_transposed(chain, mass, self.states)
             else:
                 fokker_planck.stationary(chain, mass, units, self.states)
-            law = (policy, mass, units, bins, self.kink, self.states)
-            self.mean += share * fokker_planck.spread(self.nodes, *law)
+            mean += share * spread(self.nodes, policy, mass, units, bins, self.kink, self.states)
+        self.mean = mean
         if self.top is not None:
             self.duration = self.top.duration(problem.generator, problem.death_rate)
             inflow = self.mass[:, -1] * self.units[:, WEIGHT, -1:] * self.top.escape
@@ -122,6 +125,7 @@ class Solver:
     def solve_choices(self, problem: HouseholdProblem, tol: float = STEP_TOLERANCE) -> None:
         """Solve the stationary HJB equation."""
         self.load(problem)
+        tol = float(tol)
         warm, self.warm, largest, most = self.warm, False, 0.0, 0
         for k in range(self.shape[0]):
             step, count = self._newton(k, self.centering, tol, 30) if warm else (math.inf, 0)
@@ -135,7 +139,7 @@ class Solver:
         """Solve the HJB equation one implicit step before ``future``; say if that converged."""
         self.load(problem)
         self.step = max(
-            self._newton(k, self.centering, STEP_TOLERANCE, 60, per_step, value)[0]
+            self._newton(k, self.centering, STEP_TOLERANCE, 60, float(per_step), value)[0]
             for k, value in enumerate(future)
         )
         return self.step <= STEP_TOLERANCE
@@ -149,9 +153,11 @@ class Solver:
         per_step: float = 0.0,
         future: FloatArray | None = None,
     ) -> tuple[float, int]:
-        system = (self.nodes, self.terms[k], self.choices[k], self.rows[k], self._kill)
-        future = self._kill if future is None else future
-        return hjb.newton(*system, future, per_step, centering, tol, max_iter, self.states)
+        future = self._kill if future is None else np.array(future, dtype=float, order="C")
+        return _NEWTON[self.states is None, self.rich](
+            *(self.nodes, self.terms[k], self.choices[k], self.rows[k], self._kill, future),
+            *(per_step, centering, tol, max_iter, self.states, self.rich),
+        )
 
     def _solve_cold(self, k: int, tol: float) -> tuple[float, int]:
         """Go from a rough guess by way of the upwind scheme, then by half steps if need be."""

@@ -12,7 +12,10 @@ from ctmodels.continuous.scheme.moves import NEAR_LOG
 from ctmodels.errors import InputError
 
 _GAMMA, _INTEREST, _VARIANCE, _DEATH, _ELASTICITY = range(5)
+_BY_STATE = [HouseholdProblem._fields.index(x) for x in ("income", "rho", "generator", "earnings")]
+_UNCHANGED = HouseholdProblem().income
 NEWBORN_LOG_SD = 1.0
+_terms = tuple.__new__  # builds a named tuple in a third of the time
 
 
 class Tables:
@@ -44,11 +47,9 @@ class Tables:
             np.outer(death * by_node, problem.newborn_states, out=self.births)
         if problem.unbounded:
             growth, self._top_offset[:] = _top_rule(self._nodes, problem)
-        numbers = (problem.gamma, problem.interest, problem.return_sd**2, death)
-        return [
-            Terms(*numbers, problem.earnings_elasticity, rate, *arrays)
-            for rate, arrays in zip(growth, self._arrays, strict=True)
-        ]
+        risk, elasticity = float(problem.return_sd) ** 2, float(problem.earnings_elasticity)
+        shared = (float(problem.gamma), float(problem.interest), risk, float(death), elasticity)
+        return [_terms(Terms, (*shared, growth[k], *own)) for k, own in enumerate(self._arrays)]
 
 
 class Changes:
@@ -56,7 +57,7 @@ class Changes:
 
     def __init__(self, nodes: Nodes, shape: tuple[int, int]) -> None:
         (K, J), n = shape, nodes.wealth.size
-        self._nodes, self._tabulated = nodes, False
+        self._nodes, self.tabulated = nodes, False
         self._small = np.zeros((5 + K + 4 * K * J + J * J, 4))
         self._numbers, self._top_growth = self._small[:5], self._small[5 : 5 + K]
         by_state = self._small[5 + K : -J * J].reshape(4, K, J, 4)
@@ -69,35 +70,32 @@ class Changes:
             for growth, *arrays in zip(self._top_growth[:, None], *own, strict=True)
         ]
         self.alters_deaths = False
+        tables = (self._income, self._discount, self.generator, self._earnings)
+        self._by_state = list(zip(_BY_STATE, tables, strict=True))
 
     def load(self, problem: HouseholdProblem, changes: Sequence[HouseholdProblem]) -> None:
         """Take these changes in ``problem``; the directions left over get none."""
         self._small.fill(0.0)
-        if self._tabulated:
+        if self.tabulated:
             self._nonlinear.fill(0.0)
             self._births.fill(0.0)
-        self._tabulated = self.alters_deaths = False
+        self.tabulated = self.alters_deaths = False
         for k, change in enumerate(changes):
             self._numbers[_GAMMA, k], self._numbers[_INTEREST, k] = change.gamma, change.interest
-            for table, values in (
-                (self._income, change.income),
-                (self._discount, change.rho),
-                (self.generator, change.generator),
-                (self._earnings, change.earnings),
-            ):
-                if type(values) is not float or values:
-                    table[..., k] = values
+            for field, table in self._by_state:
+                if change[field] is not _UNCHANGED:
+                    table[..., k] = change[field]
             if change.earnings_elasticity:
                 self._numbers[_ELASTICITY, k] = change.earnings_elasticity
             if change.nonlinear is not None:
-                self._nonlinear[..., k], self._tabulated = _nonlinear(self._nodes, change), True
+                self._nonlinear[..., k], self.tabulated = _nonlinear(self._nodes, change), True
             if problem.death_rate or change.death_rate:
                 self._load_deaths(problem, change, k)
         if problem.unbounded:
             self._load_top(problem, changes)
 
     def _load_deaths(self, problem: HouseholdProblem, change: HouseholdProblem, k: int) -> None:
-        self._tabulated = self.alters_deaths = True
+        self.tabulated = self.alters_deaths = True
         death, states = problem.death_rate, problem.newborn_states
         self.death[k] = change.death_rate
         self._discount[..., k] += change.death_rate

@@ -14,6 +14,7 @@ from ctmodels.continuous.scheme.arrays import (
     ABOVE,
     BELOW,
     BY_ABOVE,
+    BY_BELOW,
     FALL,
     MOVE,
     RISE,
@@ -21,6 +22,7 @@ from ctmodels.continuous.scheme.arrays import (
     THETA,
     Choices,
     Nodes,
+    Richness,
     Terms,
     cells_in_use,
 )
@@ -33,18 +35,20 @@ TANGENT_FIELDS = 5
 
 
 @in_place
-def _direct_effects(
-    gamma: float, elasticity: float, log_c: float, c: float, slope: float, earned: float
-) -> tuple[float, float, float]:
-    """Return a Hamiltonian's derivatives in gamma, log ``earnings`` and the elasticity."""
-    x, by_earnings = (1.0 - gamma) * log_c, slope * earned / (1.0 + elasticity)
-    by_elasticity = by_earnings * (-gamma * log_c - 1.0 / (1.0 + elasticity))
+def _utility_by_gamma(gamma: float, log_c: float, c: float, slope: float) -> float:
+    x = (1.0 - gamma) * log_c
     if abs(1.0 - gamma) < NEAR_LOG and abs(x) < 1e-3:
-        by_gamma = -log_c * log_c * (0.5 + x * (1.0 / 3.0 + x / 8.0))
-    else:
-        utility = felicity(gamma, 0.0, log_c, c, slope, 0.0)
-        by_gamma = (utility - c * slope * log_c) * (1.0 / (1.0 - gamma))
-    return by_gamma, by_earnings, by_elasticity
+        return -log_c * log_c * (0.5 + x * (1.0 / 3.0 + x / 8.0))
+    utility = felicity(gamma, 0.0, log_c, c, slope, 0.0)
+    return (utility - c * slope * log_c) * (1.0 / (1.0 - gamma))
+
+
+@in_place
+def _any(numbers: FloatArray) -> bool:
+    found = False
+    for x in numbers:
+        found |= x != 0.0
+    return found
 
 
 @inline
@@ -60,62 +64,78 @@ def hjb_source(
     choices: Choices,
     out: FloatArray,
     states: int | None,
+    rich: Richness,
 ) -> None:
     """Set ``out`` to the HJB equation's derivatives, at a fixed value function."""
     J, gamma, elasticity, source = state_count(states), terms.gamma, terms.elasticity, fours(out)
     (wealth, width, per_width, per_span), last = nodes, nodes.wealth.size - 1
     log_c, c, slope, earned, policy, value = choices
-    d_gamma, d_elasticity = fours(change.gamma)[0], fours(change.elasticity)[0]
-    d_interest, d_variance = fours(change.interest)[0], fours(change.variance)[0]
-    d_discount, d_generator = fours(change.discount), fours(change.generator)
-    d_income, d_nonlinear = fours(change.income), fours(change.nonlinear)
-    d_log_variance = d_variance * _per(terms.variance)
+    d_gamma, d_interest = fours(change.gamma)[0], fours(change.interest)[0]
+    d_generator, d_nonlinear = fours(change.generator), fours(change.nonlinear)
+    d_variance, per_gamma = fours(change.variance)[0], 1.0 / gamma
+    jumps = J if _any(change.generator.reshape(change.generator.size)) else 0
     for j in range(J):
-        d_log_earnings = fours(change.earnings)[j] * _per(terms.earnings[j])
+        d_income, d_discount = fours(change.income)[j], fours(change.discount)[j]
+        least = least_consumption(nodes, terms, j)
         for i in range(last + 1):
             move, lower = policy[i, j, MOVE], max(i - 1, 0)
-            y = terms.income[j] + terms.interest * wealth[i] + terms.nonlinear[i, j]
-            d_y = d_income[j] + d_interest * wealth[i] + d_nonlinear[i, j]
-            total = d_discount[j] * -value[i, j]
-            for k in range(J):
+            y, d_y = terms.income[j] + terms.interest * wealth[i], d_income + d_interest * wealth[i]
+            total = d_discount * -value[i, j]
+            for k in range(jumps):
                 total += d_generator[j, k] * (value[i, k] - value[i, j])
-            if terms.variance > 0.0 and wealth[i] > 0.0:
-                total += d_variance * (
-                    wealth[i] ** 2 * per_span[i] * (slope[i, j] - slope[lower, j])
-                )
-            for option in range(2 if move != 0.0 else 3):
+            # The options are the cell above, the cell below, and staying.
+            begin = 0 if move > 0.0 else 1 if move < 0.0 else 2
+            end = begin + 1
+            if rich is not None:
+                y, d_y = y + terms.nonlinear[i, j], d_y + d_nonlinear[i, j]
+                if terms.variance > 0.0 and wealth[i] > 0.0:
+                    bending = wealth[i] ** 2 * per_span[i] * (slope[i, j] - slope[lower, j])
+                    total += d_variance * bending
+                    begin, end = 0, max(end, 2)
+            for option in range(begin, end):
                 if option == 2:
-                    weight = 1.0 - policy[i, j, ABOVE] - policy[i, j, BELOW]
-                    floor = least_consumption(nodes, terms, j)
-                    spent, pay = staying(y, floor, terms.earnings[j], gamma * elasticity)
-                    p, log, by_saving = spent**-gamma, math.log(spent), 0.0
+                    weight, by_saving = 1.0 - policy[i, j, ABOVE] - policy[i, j, BELOW], 0.0
+                    spent, pay = staying(y, least, terms.earnings[j], gamma * elasticity)
+                    p, log = spent**-gamma, math.log(spent)
                 else:
-                    weight, m = policy[i, j, ABOVE + option], i - option
-                    if weight == 0.0:
-                        continue
+                    weight, by_saving = (
+                        policy[i, j, ABOVE + option],
+                        policy[i, j, BY_ABOVE + option],
+                    )
+                    m = lower if option else i
                     p, log, spent, pay = slope[m, j], log_c[m, j], c[m, j], earned[m, j]
-                    by_saving = policy[i, j, BY_ABOVE + option]
-                by_gamma, by_pay, by_power = _direct_effects(gamma, elasticity, log, spent, p, pay)
+                by_gamma = weight * _utility_by_gamma(gamma, log, spent, p)
                 total += d_y * (weight * p + by_saving)
-                total += d_gamma * (weight * by_gamma + by_saving * spent * log * (1.0 / gamma))
-                if pay > 0.0:
-                    total += d_log_earnings * (weight * by_pay + by_saving * pay)
-                    total += d_elasticity * (weight * by_power - by_saving * pay * gamma * log)
-                if by_saving != 0.0 and move != 1.0 - 2.0 * option:  # a weight that risk caps
-                    total -= d_log_variance * (by_saving * (y - spent + pay))
+                total += d_gamma * (by_gamma + by_saving * spent * log * per_gamma)
+                if rich is not None:
+                    if pay > 0.0:
+                        by_pay, by_power = weight * p * pay / (1.0 + elasticity), -gamma * log
+                        by_power = (by_pay + by_saving * pay) * by_power - by_pay / (
+                            1.0 + elasticity
+                        )
+                        total += fours(change.earnings)[j] * (
+                            (by_pay + by_saving * pay) / terms.earnings[j]
+                        )
+                        total += fours(change.elasticity)[0] * by_power
+                    if by_saving != 0.0 and move != 1.0 - 2.0 * option:  # a weight that risk caps
+                        total -= d_variance * (by_saving * (y - spent + pay) / terms.variance)
             if policy[i, j, THETA] > 0.0:
-                m = i if move > 0.0 else lower
-                bend = (terms.nonlinear[m + 1, j] - terms.nonlinear[m, j]) * per_width[m]
-                d_return = d_interest + (d_nonlinear[m + 1, j] - d_nonlinear[m, j]) * per_width[m]
-                d_gap = (d_return - d_discount[j]) * slope[m, j]
-                for k in range(J):
+                m, interest, d_return = i if move > 0.0 else lower, terms.interest, d_interest
+                if rich is not None:
+                    interest += (terms.nonlinear[m + 1, j] - terms.nonlinear[m, j]) * per_width[m]
+                    d_return += (d_nonlinear[m + 1, j] - d_nonlinear[m, j]) * per_width[m]
+                d_gap = (d_return - d_discount) * slope[m, j]
+                for k in range(jumps):
                     d_gap += d_generator[j, k] * slope[m, k]
                 if policy[i, j, SLACK] > 0.0:
-                    d_stiffness = d_discount[j] - d_generator[j, j]
-                    d_stiffness -= d_return * (1.0 if terms.interest + bend < 0.0 else 0.0)
-                    d_gap -= d_stiffness * policy[i, j, BY_ABOVE + i - m]
+                    d_stiffness = (
+                        d_discount - d_generator[j, j] - d_return * (1.0 * (interest < 0.0))
+                    )
+                    d_gap -= d_stiffness * policy[i, j, BY_ABOVE if move > 0.0 else BY_BELOW]
                 total += d_gap * (move * policy[i, j, THETA] * width[m])
             source[i, j] = total
+    if rich is None:
+        return
     d_growth, d_offset = fours(change.top_growth)[0], fours(change.top_offset)
     for j in range(J if cells_in_use(nodes, terms) > last else 0):
         theta = policy[last, j, THETA] if policy[last, j, MOVE] > 0.0 else 0.0
@@ -144,6 +164,7 @@ def of_policy(
     out_policy: FloatArray,
     centering: float,
     states: int | None,
+    rich: Richness,
 ) -> None:
     """From the value function's derivatives, set those of log consumption and of the policy."""
     J, gamma, elasticity = state_count(states), terms.gamma, terms.elasticity
@@ -151,68 +172,70 @@ def of_policy(
     log_c, c, slope, earned, policy, value = choices
     d_value, d_log_c, d_policy = fours(d_values), fours(out_log_c), fours(out_policy)
     d_gamma, d_interest = fours(change.gamma)[0], fours(change.interest)[0]
-    d_power = fours(change.elasticity)[0] * gamma + d_gamma * elasticity
     d_variance, d_nonlinear = fours(change.variance)[0], fours(change.nonlinear)
-    d_log_variance, cells = d_variance * _per(terms.variance), cells_in_use(nodes, terms)
+    cells, by_slope, zero = cells_in_use(nodes, terms), -1.0 / gamma, d_gamma * 0.0
     for j in range(J):
-        d_log_earnings = fours(change.earnings)[j] * _per(terms.earnings[j])
         d_leaving = fours(change.discount)[j] - fours(change.generator)[j, j]
         d_income = fours(change.income)[j]
-        d_spent = d_gamma * 0.0
+        d_spent = zero
         for i in range(last + 1):
             lower = max(i - 1, 0)
             d_spent_below = d_spent
-            if i < last:
-                d_rise = d_value[i + 1, j] - d_value[i, j]
-            else:
+            d_rise = d_value[min(i + 1, last), j] - d_value[i, j]
+            if rich is not None and i == last:
                 d_rise = d_value[i, j] * terms.top_growth + fours(change.top_offset)[j]
                 d_rise += fours(change.top_growth)[0] * value[i, j]
             d_log = d_rise * (per_width[i] / slope[i, j]) + d_gamma * log_c[i, j]
-            d_log *= -1.0 / gamma if i < cells else 0.0
+            d_log *= by_slope if i < cells else 0.0
             d_log_c[i, j] = d_log
-            d_spent = d_log * c[i, j]
-            if elasticity > 0.0:
-                d_log_pay = d_log_earnings - d_log * (gamma * elasticity) - d_power * log_c[i, j]
-                d_spent -= d_log_pay * earned[i, j]
+            d_spent, d_y = d_log * c[i, j], d_income + d_interest * wealth[i]
+            if rich is not None:
+                d_y += d_nonlinear[i, j]
+                if elasticity > 0.0:
+                    d_power = fours(change.elasticity)[0] * gamma + d_gamma * elasticity
+                    d_log_pay = fours(change.earnings)[j] * _per(terms.earnings[j])
+                    d_log_pay -= d_log * (gamma * elasticity) + d_power * log_c[i, j]
+                    d_spent -= d_log_pay * earned[i, j]
             move, above, below = policy[i, j, MOVE], policy[i, j, ABOVE], policy[i, j, BELOW]
-            d_y = d_income + d_interest * wealth[i] + d_nonlinear[i, j]
-            d_up, d_down = d_y - d_spent, d_y - d_spent_below
-            d_above = d_below = d_theta = d_gamma * 0.0
+            d_up, d_down, d_theta = d_y - d_spent, d_y - d_spent_below, zero
             d_rise, d_fall = d_up * above, d_down * -below
-            if terms.variance > 0.0 and wealth[i] > 0.0:
-                y = terms.income[j] + terms.interest * wealth[i] + terms.nonlinear[i, j]
-                up, down = y - c[i, j] + earned[i, j], y - c[lower, j] + earned[lower, j]
-                if move <= 0.0 and 0.0 < above < width[lower] * per_span[i]:
-                    d_above = (d_log_variance - d_up * (1.0 / up)) * above
-                if move >= 0.0 and 0.0 < below < width[i] * per_span[i]:
-                    d_below = (d_log_variance - d_down * (1.0 / down)) * below
-                if move > 0.0:
-                    d_above = d_below * -1.0
-                    d_theta = d_above * (centering * per_width[i] / per_span[i])
-                elif move < 0.0:
-                    d_below = d_above * -1.0
-                    d_theta = d_below * (centering * per_width[lower] / per_span[i])
-                d_noise = d_variance * (wealth[i] ** 2 * per_span[i])
-                d_rise += d_noise + d_above * up
-                d_fall += d_noise - d_below * down
+            if rich is not None:
+                d_above, d_below = zero, zero
+                if terms.variance > 0.0 and wealth[i] > 0.0:
+                    y = terms.income[j] + terms.interest * wealth[i] + terms.nonlinear[i, j]
+                    up, down = y - c[i, j] + earned[i, j], y - c[lower, j] + earned[lower, j]
+                    if move <= 0.0 and 0.0 < above < width[lower] * per_span[i]:
+                        d_above = d_variance * (above / terms.variance) - d_up * (above / up)
+                        d_theta = d_above * (-centering * per_width[lower] / per_span[i])
+                    if move >= 0.0 and 0.0 < below < width[i] * per_span[i]:
+                        d_below = d_variance * (below / terms.variance) - d_down * (below / down)
+                        d_theta = d_below * (-centering * per_width[i] / per_span[i])
+                    d_above = zero - d_below if move > 0.0 else d_above
+                    d_below = zero - d_above if move < 0.0 else d_below
+                    d_noise = d_variance * (wealth[i] ** 2 * per_span[i])
+                    d_rise += d_noise + d_above * up
+                    d_fall += d_noise - d_below * down
+                    d_theta *= abs(move)
+                d_policy[i, j, D_ABOVE], d_policy[i, j, D_BELOW] = d_above, d_below
             d_rise, d_fall = d_rise * per_width[i], d_fall * per_width[lower]
             theta = policy[i, j, THETA]
             if theta > 0.0:
-                m = i if move > 0.0 else lower
-                bend = (terms.nonlinear[m + 1, j] - terms.nonlinear[m, j]) * per_width[m]
-                d_return = d_interest + (d_nonlinear[m + 1, j] - d_nonlinear[m, j]) * per_width[m]
+                m, interest, d_return = i if move > 0.0 else lower, terms.interest, d_interest
+                if rich is not None:
+                    interest += (terms.nonlinear[m + 1, j] - terms.nonlinear[m, j]) * per_width[m]
+                    d_return += (d_nonlinear[m + 1, j] - d_nonlinear[m, j]) * per_width[m]
                 if policy[i, j, SLACK] > 0.0:
                     d_pace = (d_up if move > 0.0 else d_down) * (move * per_width[m])
-                    d_stiffness = d_leaving - d_return * (1.0 if terms.interest + bend < 0 else 0.0)
+                    d_stiffness = d_leaving - d_return * (1.0 * (interest < 0.0))
                     d_theta = (d_pace - d_stiffness * theta) * policy[i, j, SLACK]
-                d_interest_rate = d_theta * (terms.interest + bend) + d_return * theta
-                d_rise += d_interest_rate * (1.0 if move > 0.0 else 0.0)
-                d_fall += d_interest_rate * (1.0 if move < 0.0 else 0.0)
+                if move > 0.0:
+                    d_rise += d_theta * interest + d_return * theta
+                else:
+                    d_fall += d_theta * interest + d_return * theta
             # A rate that a cap holds at zero stays there exactly.
-            d_policy[i, j, D_RISE] = d_rise * (1.0 if policy[i, j, RISE] > 0.0 else 0.0)
-            d_policy[i, j, D_FALL] = d_fall * (1.0 if policy[i, j, FALL] > 0.0 else 0.0)
+            d_policy[i, j, D_RISE] = d_rise if policy[i, j, RISE] > 0.0 else zero
+            d_policy[i, j, D_FALL] = d_fall if policy[i, j, FALL] > 0.0 else zero
             d_policy[i, j, D_THETA] = d_theta
-            d_policy[i, j, D_ABOVE], d_policy[i, j, D_BELOW] = d_above, d_below
 
 
 @in_place
@@ -226,6 +249,7 @@ def flow_source(
     out_crossing: FloatArray,
     out: FloatArray,
     states: int | None,
+    rich: Richness,
 ) -> None:
     """Set ``out`` to the derivatives of each node's net inflow, at fixed masses.
 
@@ -234,10 +258,13 @@ def flow_source(
     J, last, d_policy = state_count(states), mass.shape[0] - 1, fours(d_policies)
     crossing, source, d_births = fours(out_crossing), fours(out), fours(change.births)
     d_generator, d_death = fours(change.generator), fours(change.death)[0]
+    jumps = _any(change.generator.reshape(change.generator.size))
     for i in range(last + 1):
-        crossing[i], per_unit = 0.0, 1.0 / units[WEIGHT, i] if units[WEIGHT, i] > 1e-250 else 0.0
+        crossing[i] = 0.0
         for j in range(J):
-            source[i, j] = d_births[i, j] * per_unit - d_death * mass[i, j]
+            source[i, j] = 0.0
+            if rich is not None and units[WEIGHT, i] > 1e-250:
+                source[i, j] = d_births[i, j] * (1.0 / units[WEIGHT, i]) - d_death * mass[i, j]
     for i in range(last + 1):
         lower, upper = max(i - 1, 0), min(i + 1, last)
         to_lower, to_upper = 1.0 / units[RATIO, i], units[RATIO, upper] if i < last else 1.0
@@ -245,13 +272,14 @@ def flow_source(
             up, theta = policy[i, j, MOVE] > 0.0, policy[i, j, THETA]
             d_theta, here = d_policy[i, j, D_THETA], mass[i, j]
             n, there = (upper, here * to_upper) if up else (lower, here * to_lower)
-            for k in range(J):
+            for k in range(J if jumps or theta > 0.0 else 0):
                 d_across = d_theta * terms.generator[j, k] + d_generator[j, k] * theta
                 source[i, k] += (d_generator[j, k] - d_across) * here
                 source[n, k] += d_across * there
-            d_dying = d_theta * terms.death + d_death * theta
-            d_rise = (d_policy[i, j, D_RISE] - d_dying * (1.0 if up else 0.0)) * here
-            d_fall = (d_policy[i, j, D_FALL] - d_dying * (0.0 if up else 1.0)) * here
+            d_rise, d_fall = d_policy[i, j, D_RISE] * here, d_policy[i, j, D_FALL] * here
+            if rich is not None:
+                d_dying = (d_theta * terms.death + d_death * theta) * here
+                d_rise, d_fall = (d_rise - d_dying, d_fall) if up else (d_rise, d_fall - d_dying)
             source[i, j] -= d_rise + d_fall
             source[upper, j] += d_rise * to_upper
             source[lower, j] += d_fall * to_lower
@@ -322,22 +350,3 @@ def of_bins(
             carried = d_here * rising + passed
             d_mean += units[WEIGHT, i] * (d_here * (nodes.wealth[i] + offset) + moved)
     fours(out_mean)[0] = d_mean
-
-
-@in_place
-def of_choices(
-    nodes: Nodes,
-    terms: Terms,
-    change: Terms,
-    choices: Choices,
-    rows: FloatArray,
-    d_value: FloatArray,
-    d_log_c: FloatArray,
-    d_policy: FloatArray,
-    centering: float,
-    states: int | None,
-) -> None:
-    """Differentiate a stationary solution of the HJB equation; ``rows`` holds its factors."""
-    hjb_source(nodes, terms, change, choices, d_value, states)
-    solve_four(rows, d_value, states)
-    of_policy(nodes, terms, change, choices, d_value, d_log_c, d_policy, centering, states)

@@ -19,6 +19,7 @@ _NEAR = 1e-4  # the log excess supply below which a prediction counts as good
 _FAR = 1e-2  # the log excess supply whose sign even a loose HJB solve gets right
 _LOOSE = 1e-4  # the HJB tolerance while the market is still far from clearing
 _CLOSEST = 1e-11  # how near the interest rate may come to its bounds, relative to their size
+_CLEARED = 1e-9  # the excess supply, as a share of wealth, that a solution may leave
 _ENDLESS = 700.0  # stands for the log excess supply where supply is infinite, or demand nil
 
 
@@ -110,6 +111,29 @@ class Market:
         if self.solver.top is not None:
             self.solver.beyond += step * self.blocks[0].beyond[..., 0]
         self.r = r + step
+        return self.r
+
+    def polish(self) -> float:
+        """Solve at the rate that :meth:`clear` found, until the market clears to rounding error.
+
+        The steps are so small that the last derivative serves for all of them.
+        """
+        slope, previous = self._d_supply[0] - self.changes[0].demand, math.inf
+        for _ in range(_PATIENCE):
+            problem, demand = self.economy._conditions(self.r)
+            excess = self.solver.solve(problem) - demand
+            if abs(excess) <= _CLEARED * (demand - problem.limit):
+                return self.r
+            if not abs(excess) < 0.1 * previous:  # a kink, or a derivative that was too rough
+                break
+            self.solver.shift(self._log_c_by_rate, -excess / slope)
+            self.r, previous, self.iterations = (
+                self.r - excess / slope,
+                abs(excess),
+                self.iterations + 1,
+            )
+        self.clear(self.economy)
+        self.solver.solve(self.economy._conditions(self.r).problem)
         return self.r
 
     def differentiate(self) -> None:
