@@ -1,6 +1,6 @@
 """Which 95% interval covers when alpha and delta are both free. Run this file itself.
 
-It takes about five CPU-minutes, and resumes from results/ridge.
+It takes about seven CPU-minutes, and resumes from results/ridge.
 """
 
 import warnings

@@ -2,8 +2,8 @@
 
 Four economies are solved at 800 draws from their priors, and set against a Bayesian VAR of
 1948-2007. This is done twice: for the consistent economy, and for the paper's own, whose employment
-chain is fixed. Each table shows our figure, then the printed one in brackets. The full run takes a
-quarter of an hour on one core, and resumes where it stopped.
+chain is fixed. Each table shows our figure, then the printed one in brackets. The full run takes
+under 20 minutes on one core, and resumes where it stopped.
 """
 
 import pandas as pd
