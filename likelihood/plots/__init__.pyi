@@ -10,7 +10,6 @@ from .earnings_risk import plot_risk_comparison as plot_risk_comparison
 from .earnings_risk import plot_risk_fit as plot_risk_fit
 from .earnings_risk import plot_saving_dispersion as plot_saving_dispersion
 from .fit import plot_fit as plot_fit
-from .fit import plot_solution as plot_solution
 from .identification import plot_profiles as plot_profiles
 from .identification import plot_surfaces as plot_surfaces
 from .krusell_smith import plot_krusell_smith as plot_krusell_smith
@@ -21,6 +20,7 @@ from .posterior import plot_pairs as plot_pairs
 from .posterior import plot_predictive as plot_predictive
 from .posterior import plot_prior_posterior as plot_prior_posterior
 from .posterior import plot_trace as plot_trace
+from .solution import plot_solution as plot_solution
 from .studies import plot_bootstrap as plot_bootstrap
 from .studies import plot_monte_carlo as plot_monte_carlo
 from .transition import plot_transition as plot_transition

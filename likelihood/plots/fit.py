@@ -1,4 +1,4 @@
-"""Figures of a fit against its data, and of a solved economy."""
+"""Figures of a fit against its data."""
 
 from typing import Any
 
@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ctmodels._typing import FloatArray
-from ctmodels.continuous.results.solution import Solution
 from ctmodels.distribution import WealthDistribution
 from likelihood._text import for_figure
 from likelihood.data.sample import WealthSample
-from likelihood.plots._style import COLORS, LINES, new_figure
+from likelihood.plots._style import COLORS, new_figure
+from likelihood.plots.solution import plot_solution as plot_solution  # its released home
 from likelihood.wealth.result import WealthFit
 from likelihood.wealth.survey.observations import Observations
 
@@ -73,23 +73,3 @@ def _tail(ax: Any, rows: Observations, law: WealthDistribution, name: str) -> No
         ax.set_xscale("linear")
     ax.set_ylim(0.3 * max(above.min(), 1e-9), 1.0)
     ax.legend(frameon=False)
-
-
-def plot_solution(solution: Solution) -> Figure:
-    """Draw consumption, saving and the density of wealth, for up to five income states."""
-    figure, axes = new_figure(1, 3)
-    wealth, levels = solution.wealth, solution.household.income.levels
-    shown = solution.grid <= max(wealth.ppf(0.995), solution.grid[8 % solution.grid.size])
-    grid = solution.grid[shown]
-    edges = np.linspace(grid[0], grid[-1], 201)  # averages: at the limit the density is infinite
-    states = np.unique(np.linspace(0, levels.size - 1, 5).round().astype(int))
-    for j, line in zip(states, LINES, strict=False):
-        mass = wealth.state_probabilities[j] * np.diff(wealth.given_state(j).cdf(edges))
-        axes[0, 0].plot(grid, solution.consumption[shown, j], line, label=f"{levels[j]:.3g}")
-        axes[0, 1].plot(grid, solution.saving[shown, j], line)
-        axes[0, 2].plot(0.5 * (edges[1:] + edges[:-1]), mass / np.diff(edges), line)
-    axes[0, 1].axhline(0.0, color=COLORS[7], linewidth=0.8)
-    for ax, label in zip(axes[0], ("consumption a year", "saving a year", "density"), strict=True):
-        ax.set(xlabel="wealth", ylabel=label)
-    axes[0, 0].legend(title="income level", frameon=False)
-    return figure
