@@ -1,4 +1,4 @@
-"""An AR(1) whose shocks have a GARCH or threshold-GARCH variance."""
+"""An AR(1) whose shocks have a GARCH, threshold-GARCH, NGARCH or EGARCH variance."""
 
 from __future__ import annotations
 
@@ -7,10 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ctmodels._checks import number
+from ctmodels._checks import choice, number
 from ctmodels._typing import FloatArray
 from ctmodels.errors import InputError
 from ctmodels.income._paths import autoregress
+from ctmodels.income._volatility import FORMS, Garch
 from ctmodels.income.moments import Moments, from_cumulants
 from ctmodels.income.process import StationaryProcess, burn_in, checked_persistence
 
@@ -25,7 +26,13 @@ class GARCH(StationaryProcess):
         v' = variance_intercept + variance_persistence * v + (arch + leverage * (u < 0)) * u**2
 
     So v is the variance of the *next* shock, and it responds to the standardised shock u, not
-    to sqrt(v) u as in Bollerslev (1986).
+    to sqrt(v) u as in Bollerslev (1986). With c, d, f and g for the four coefficients, the
+    other forms are those of Engle and Ng (1993) and of Nelson (1991)::
+
+        "ngarch"    v' = c + d v + f v (u - g)**2
+        "egarch"    log v' = c + d log v + f (|u| - E|u|) - g u
+
+    An NGARCH without leverage is Bollerslev's GARCH.
 
     Parameters
     ----------
@@ -36,6 +43,8 @@ class GARCH(StationaryProcess):
         always simulated, since v can then turn negative.
     leverage : float
         Its g: the extra response to negative shocks.
+    form : {"garch", "ngarch", "egarch"}
+        The recursion of the variance.
     """
 
     intercept: float = 0.0
@@ -44,14 +53,20 @@ class GARCH(StationaryProcess):
     variance_persistence: float
     arch: float
     leverage: float = 0.0
+    form: str = "garch"
 
     def __post_init__(self) -> None:
         for name in ("intercept", "variance_intercept", "arch", "leverage"):
             number(name, getattr(self, name))
         checked_persistence(self.persistence)
         number("variance_persistence", self.variance_persistence, above=-1, below=1)
-        if self.mean_variance <= 0:
-            raise InputError("variance_intercept + arch + leverage / 2 must be positive.")
+        choice("form", self.form, FORMS)
+        self._recursion.check()
+
+    @property
+    def _recursion(self) -> Garch:
+        coefficients = self.variance_intercept, self.variance_persistence, self.arch, self.leverage
+        return FORMS[self.form](*coefficients)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -66,33 +81,28 @@ class GARCH(StationaryProcess):
     @property
     def mean_variance(self) -> float:
         """The stationary mean of v."""
-        inflow = self.variance_intercept + self.arch + self.leverage / 2
-        return inflow / (1 - self.variance_persistence)
+        return self._recursion.mean
 
     @property
     def variance_sd(self) -> float:
-        """The stationary standard deviation of v."""
-        down, up = self.arch + self.leverage, self.arch
-        spread = 1.5 * (down**2 + up**2) - ((down + up) / 2) ** 2
-        return (spread / (1 - self.variance_persistence**2)) ** 0.5
+        """The stationary standard deviation of v, which in an NGARCH can be infinite."""
+        return self._recursion.sd
 
     def next_variance(self, variance: ArrayLike, shock: ArrayLike) -> FloatArray:
         """Return v' from v and the standardised shock u."""
-        response = (self.arch + self.leverage * np.less(shock, 0)) * np.square(shock)
-        carried = self.variance_persistence * np.asarray(variance)
-        return self.variance_intercept + carried + response
+        return self._recursion.next(variance, shock)
 
     def moments(self) -> Moments:
         """Return the stationary moments of y.
 
-        With leverage, skewness and kurtosis have no closed form, and are NaN.
+        What has no closed form is NaN: skewness and kurtosis with leverage, and the kurtosis of
+        an EGARCH.
         """
         decay, v = self.persistence**2, self.mean_variance
         variance = v / (1 - decay)
         if self.leverage:
             return Moments(self.mean, variance, np.nan, np.nan)
-        inflow = self.variance_persistence * self.variance_sd**2 + 2 * self.arch * v
-        comovement = inflow / (1 - decay * self.variance_persistence)  # Cov(y**2, v)
+        comovement = self._recursion.comovement(decay)
         fourth = (6 * decay * comovement + 3 * self.variance_sd**2) / (1 - decay**2)
         return from_cumulants(self.mean, variance, 0.0, fourth)
 
@@ -103,11 +113,9 @@ class GARCH(StationaryProcess):
         return from_cumulants(self.intercept + self.persistence * states[:, 0], states[:, 1])
 
     def _draw(self, rng: np.random.Generator, people: int, periods: int) -> FloatArray:
-        early = 2 * burn_in(self.persistence, self.variance_persistence)
+        early = 2 * burn_in(self.persistence, self._recursion.persistence)
         u = rng.standard_normal((people, early + periods))
-        inflow = self.next_variance(0.0, u)
-        inflow[:, 0] = self.mean_variance
-        variance = autoregress(self.variance_persistence, inflow)
+        variance = self._recursion.paths(u)
         if variance.min() < 0:
             raise InputError(
                 "The variance turned negative in the simulation, which negative GARCH "

@@ -48,7 +48,7 @@ def janssens(
 
     Parameters
     ----------
-    process : GARCH, PersistentTransitory with a GARCH part, or VarianceTypes
+    process : GARCH (of any form), PersistentTransitory with a GARCH part, or VarianceTypes
     n : int or tuple of int
         The points for the persistent level, its variance, earnings with the transitory shock,
         and the fixed effect, as far as the process has them. Earnings default to as many points
@@ -102,12 +102,9 @@ def _standardized(
 
 def exact_intervals(process: GARCH, levels: FloatArray, variances: FloatArray) -> Intervals:
     """Intersect the shocks that end in a level's cell with those that end in a variance's."""
-    gaps = cell_edges(variances) - process.next_variance(variances, 0.0)[:, None]
-    sides = []
-    for sign, response in ((-1, process.arch + process.leverage), (1, process.arch)):
-        squares = gaps / response if response else np.where(gaps > 0, np.inf, 0.0)
-        sides.append(sign * np.sqrt(np.maximum(squares, 0)))
-    cuts = np.stack(sides, axis=-1)[:, None]  # [j, 1, variance edge, sign]
+    recursion = process._recursion
+    below, above = recursion.distances(variances, cell_edges(variances))
+    cuts = recursion.pivot + np.stack([-below, above], axis=-1)[:, None]  # [j, 1, edge, side]
     first, last = cuts[:, :, :-1], cuts[:, :, 1:]
     edges = _standardized(process, levels, variances, cell_edges(levels))[..., None, None]
     lower = np.maximum(edges[:, :, :-1], np.minimum(first, last))
@@ -139,25 +136,25 @@ def _variance_grid(process: GARCH, n: int, width: float) -> FloatArray:
     """Return ``n`` variances on which the chain's mean variance is right, where that is possible.
 
     The variance falls by at most the share 1 - d of its distance to a floor. Nodes are even, but
-    closer where so slow a fall would round back to the same node and trap the chain.
+    closer where so slow a fall would round back to the same node and trap the chain. For an
+    EGARCH all this holds of the log of the variance.
     """
-    mean, reach = process.mean_variance, width * process.variance_sd
-    if n == 1 or reach == 0:
-        return np.array([mean])
-    decay = process.variance_persistence
-    rising = min(decay, process.arch, process.arch + process.leverage) >= 0
-    floor = max(process.variance_intercept / (1 - decay), 0.0) if rising else 0.0
+    recursion = process._recursion
+    floor, mean, sd = recursion.span()
+    if n == 1 or sd == 0:
+        return np.array([process.mean_variance])
+    reach, decay, rising = width * sd, process.variance_persistence, recursion.rises_with_shocks
     lowest = max(mean - reach, floor)
     step = (mean + reach - lowest) / n
     ratio = 1 / (1.5 * decay - 0.5) if rising and decay > 1 / 3 else np.inf
 
     def grid(first: float) -> FloatArray:
         gaps = accumulate(range(n - 1), lambda x, _: min(x + step, ratio * x), initial=first)
-        return floor + np.array(list(gaps))
+        return recursion.from_scale(floor + np.array(list(gaps)))
 
     def bias(first: float) -> float:
         moves = exact_cells(process, np.zeros(1), grid(first))[0, :, 0]
-        return float(gth(moves) @ grid(first)) - mean
+        return float(gth(moves) @ grid(first)) - process.mean_variance
 
     ends = (mean - floor) / 100, mean - floor
     return grid(

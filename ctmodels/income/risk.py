@@ -108,12 +108,14 @@ class RiskChain(Parametrised):
         variances : array, shape (M,), optional
             Rising variance nodes. The default is the pair of Janssens (2021, Table 5):
             ``c / (1 - d)``, and that plus ``f`` times the squared range of employed log earnings.
+            For the other forms it is, likewise, the variance of calm times, and the variance after
+            a shock of that size.
         """
         nodes = array("log_levels", log_levels, ndim=1)
         count("The number of log_levels, unemployment included,", nodes.size, at_least=2)
         if variances is None:
-            calm = process.variance_intercept / (1 - process.variance_persistence)
-            variances = [calm, calm + process.arch * (nodes[-1] - nodes[1]) ** 2]
+            recursion = process._recursion
+            variances = [recursion.calm, recursion.disturbed(nodes[-1] - nodes[1])]
         chain = janssens(process, levels=nodes, variances=variances)
         lumped = chain.lump(np.maximum(np.arange(chain.n), np.size(variances) - 1))
         return cls(transition=lumped.transition, levels=np.exp(nodes[1:] - nodes[-1]))
