@@ -12,6 +12,7 @@ from .comparison import ChainComparison as ChainComparison
 from .comparison import compare_chains as compare_chains
 from .components import PersistentTransitory as PersistentTransitory
 from .components import VarianceTypes as VarianceTypes
+from .correlated import galindev_lkhagvasuren as galindev_lkhagvasuren
 from .diffusion import DiffusionIncome as DiffusionIncome
 from .garch import GARCH as GARCH
 from .garch_cells import duan_simonato as duan_simonato
