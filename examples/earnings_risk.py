@@ -1,8 +1,8 @@
 """Heterogeneous earnings risk: the results of Janssens (2021), beside the printed ones.
 
 The first step uses US aggregates. We have no SIPP data, so every panel here is SIMULATED from the
-printed estimates, and the three strategies are asked to recover them. The paper states no interest
-rate; we assume 1% a year. See docs/replication/earnings_risk.md.
+printed estimates, and the strategies are asked to recover them. The paper states no interest rate;
+its discount factors imply 1.2% a year. See docs/replication/earnings_risk.md.
 """
 
 import numpy as np
@@ -52,9 +52,24 @@ def processes(example: Example) -> None:
     example.table("table_5", f"{title}: at most {gap:.3f} from the printed one", table, 3)
 
 
+def interest_rate(example: Example) -> None:
+    """The rate at which each printed discount factor clears the market."""
+    economies = {
+        "Table 3": EarningsRisk(beta=printed.TABLE_3_BETA),
+        "Table 5": EarningsRisk(
+            beta=printed.TABLE_5_BETA, gamma=printed.TABLE_5_GAMMA, income=garch_truth()[0]
+        ),
+        "Table 6": EarningsRisk(beta=printed.TABLE_6["beta"][1]),
+    }
+    solved = {name: each.solve(300 if example.quick else 4000) for name, each in economies.items()}
+    rows = {name: [eq.beta, eq.r, eq.capital] for name, eq in solved.items()}
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=["beta", "r", "mean wealth"])
+    example.table("interest_rate", "The rates that the printed betas imply", table.rename_axis(""))
+
+
 def panel_statistics(example: Example, people: int) -> None:
     """Sections 2.2 and 2.3, and Proposition 3, on simulated panels."""
-    equilibrium, rows = design("savings").equilibrium, {}
+    equilibrium, rows = design("savings").model, {}
     errors = {"exact net worth": 0.0, "20% error in net worth": 0.2}
     for name, error in errors.items():
         table = risk.simulate_panel(equilibrium, people, PERIODS, wealth_error=error, seed=1)
@@ -76,9 +91,10 @@ def panel_statistics(example: Example, people: int) -> None:
 
 def strategies(example: Example, people: int) -> None:
     """Tables 3 to 5: each strategy on a panel simulated from the printed estimates."""
-    for strategy in ("earnings",) if example.quick else ("savings", "earnings", "combined"):
+    everything = ("savings", "earnings", "three-step", "combined")
+    for strategy in ("earnings",) if example.quick else everything:
         study = design(strategy)
-        panel = risk.simulate_panel(study.equilibrium, people, PERIODS, seed=1)
+        panel = risk.simulate_panel(study.model, people, PERIODS, seed=1)
         fit = risk.fit_earnings_risk(
             panel, replications=100 if example.quick else 500, **study.options
         )
@@ -103,7 +119,9 @@ def welfare(example: Example) -> None:
         "printed heterogeneous": theirs[1].to_dict(),
     }
     table = pd.DataFrame(columns)
-    example.table("table_6", f"Table 6, assuming r = {R:.0%}", table.rename_axis("statistic"))
+    example.table(
+        "table_6", f"Table 6, at the inferred r = {R:.1%}", table.rename_axis("statistic")
+    )
     gains = pd.concat(
         [comparison.gains_by_state(), pd.Series({"overall": comparison.welfare_gain})]
     )
@@ -117,7 +135,7 @@ def welfare(example: Example) -> None:
 def conventions(example: Example) -> None:
     """The gain with the same beta in both economies, and with the same r as in the paper."""
     nodes, rows = 300 if example.quick else 4000, {}
-    for name, value in (("r", 0.005), ("r", R), ("r", 0.035), ("beta", 0.974), ("beta", 0.9643)):
+    for name, value in (("r", 0.005), ("r", 0.01), ("r", R), ("r", 0.035), ("beta", 0.9643)):
         solved = EarningsRisk(**{name: value}).solve(nodes)
         twin = solved.economy.homogeneous().replace(r=solved.r).solve(solved.grid)
         rows[f"{name} = {value}"] = {
@@ -127,9 +145,17 @@ def conventions(example: Example) -> None:
             "gain at the same beta, %": 100 * solved.compare().welfare_gain,
             "homogeneous beta at the same r": twin.beta,
             "equation (25) at the same r, %": 100 * equation_25(solved, twin),
+            "the two betas alone, %": 100 * from_patience(solved.beta, twin.beta),
         }
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("given")
-    example.table("assumptions", f"The gain (printed {printed.WELFARE_GAIN:.2%})", table)
+    alone = from_patience(*printed.TABLE_6["beta"][::-1])
+    title = f"The gain (printed {printed.WELFARE_GAIN:.2%}, of which its betas give {alone:.3%})"
+    example.table("assumptions", title, table)
+
+
+def from_patience(heterogeneous: float, homogeneous: float) -> float:
+    """What equation (25) gives for these two betas, if consumption is the same under both."""
+    return ((1 - heterogeneous) / (1 - homogeneous)) ** (1 / (1 - EarningsRisk().gamma)) - 1
 
 
 def equation_25(heterogeneous: RiskEquilibrium, homogeneous: RiskEquilibrium) -> float:
@@ -147,6 +173,7 @@ def main() -> None:
     people = 3000 if example.quick else 25_000
     first_step(example)
     processes(example)
+    interest_rate(example)
     panel_statistics(example, people)
     identification.run(example)
     strategies(example, people)

@@ -10,16 +10,19 @@ from scipy.optimize import brentq
 from ctmodels.discrete import EarningsRisk
 from ctmodels.income import GARCH, RiskChain
 
-# The paper states no interest rate. At its mean wealth of 41, capital earns 1.0%.
-R = 0.01
+# The paper states no interest rate. This one is inferred: it gives the betas of its Tables 3 and 5.
+R = 0.012
 PERIODS = 4
 TRUE_NODES = 6000
+# The paper estimates neither form. These variances are near those of its Table 5.
+VARIANCE = ("variance_intercept", "variance_persistence", "arch", "leverage")
+OTHER_FORMS = {"ngarch": (2.0, 0.1, 0.4, 0.4), "egarch": (1.1, 0.1, 0.5, 0.15)}
 
 
 class Design(NamedTuple):
-    """A solved economy, its parameters, and the options of the fit."""
+    """A solved economy or a chain, its parameters, and the options of the fit."""
 
-    equilibrium: Any
+    model: Any
     truth: pd.Series
     options: dict[str, Any]
 
@@ -37,7 +40,16 @@ def garch_truth() -> tuple[RiskChain, dict[str, float]]:
 
 
 def design(strategy: str) -> Design:
-    """Return Table 3's economy for "savings", and Table 5's for the other strategies."""
+    """Return Table 3's economy for "savings", and Table 5's for the other strategies.
+
+    The name of another form of the variance gives a chain of that form, for earnings alone.
+    """
+    if strategy in OTHER_FORMS:
+        truth = garch_truth()[1] | dict(zip(VARIANCE, OTHER_FORMS[strategy], strict=True))
+        own = {name: x for name, x in truth.items() if name not in ("depth", "spread")}
+        levels = np.cumsum([0, truth["depth"], truth["spread"]])
+        chain = RiskChain.from_garch(GARCH(form=strategy, **own), log_levels=levels)
+        return Design(chain, pd.Series(truth), {"strategy": "earnings", "form": strategy})
     if strategy == "savings":
         economy = EarningsRisk(r=R)
         entries = np.ndenumerate(economy.income.transition)
@@ -46,6 +58,8 @@ def design(strategy: str) -> Design:
     else:
         chain, truth = garch_truth()
         economy, options = EarningsRisk(r=R, gamma=printed.TABLE_5_GAMMA, income=chain), {}
+    solved = economy.solve(TRUE_NODES)
     if strategy != "earnings":
-        truth, options = truth | {"gamma": economy.gamma}, options | {"r": R, "wealth": "net_worth"}
-    return Design(economy.solve(TRUE_NODES), pd.Series(truth), options | {"strategy": strategy})
+        truth = truth | {"gamma": economy.gamma, "beta": solved.beta}
+        options |= {"r": R, "wealth": "net_worth"}
+    return Design(solved, pd.Series(truth), options | {"strategy": strategy})

@@ -18,10 +18,12 @@ def one_level(transition: list) -> EarningsRisk:
     return EarningsRisk(income=income, **printed.EXAMPLE_ECONOMY)
 
 
-def example_4(equilibrium: Any) -> list[float]:
-    """Return the six moments of net worth, scaled as printed."""
-    figures = equilibrium.statistics()
-    p5, p10, p30, p70, p90, p95 = equilibrium.wealth.ppf(np.array([5, 10, 30, 70, 90, 95]) / 100)
+def example_4(equilibrium: Any, *, snapped: bool = False) -> list[float]:
+    """Return the six moments of net worth, scaled as printed; `snapped` percentiles are nodes."""
+    figures, shares = equilibrium.statistics(), np.array([5, 10, 30, 70, 90, 95]) / 100
+    below = np.cumsum(equilibrium.household.mass.sum(axis=1))
+    nodes = equilibrium.grid[np.searchsorted(below, shares)]
+    p5, p10, p30, p70, p90, p95 = nodes if snapped else equilibrium.wealth.ppf(shares)
     spread = [figures["variance"] / 100, figures["skewness"] / 10]
     return [*spread, p95 / 10, p90 / p10 / 10, p5 / 10, p70 / p30 / 5]
 
@@ -29,6 +31,24 @@ def example_4(equilibrium: Any) -> list[float]:
 def example_6(equilibrium: Any) -> list[float]:
     """Return those moments, and one more for risk aversion."""
     return [*example_4(equilibrium), equilibrium.statistics()["p50/p20"] / 5]
+
+
+def on_a_coarse_grid(example: Example) -> None:
+    """Example 4's Jacobian by steps of 0.01 on 500 even nodes, as its printed entries suggest."""
+    grid, step, matrix = np.linspace(0, 200, 500), 0.01, np.array(printed.EXAMPLE_3_RED)
+    solved = {}
+    for i, j in np.argwhere(matrix < matrix.max(axis=1, keepdims=True)):
+        moved = matrix.copy()
+        moved[i, [j, matrix[i].argmax()]] += [step, -step]
+        solved[f"p_{i}_{j}"] = one_level(moved.tolist()).solve(grid)
+    center = one_level(printed.EXAMPLE_3_RED).solve(grid)
+    columns = ["variance", "skewness", "p95", "p90/p10", "p5", "p70/p30"]
+    for name, snapped in (("snapped", True), ("interpolated", False)):
+        rows = np.array([example_4(each, snapped=snapped) for each in solved.values()])
+        slopes = (rows - example_4(center, snapped=snapped)) / step
+        table = pd.DataFrame(slopes, pd.Index(solved, name="parameter"), columns)
+        title = f"Example 4, percentiles {name}: condition number {np.linalg.cond(slopes):.2g}"
+        example.table(f"example_4_{name}", title, table)
 
 
 def run(example: Example) -> None:
@@ -62,3 +82,4 @@ def run(example: Example) -> None:
     columns = ["parameters", "rank", "printed rank", "condition number", "printed"]
     table = pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("data")
     example.table("identification", "Identification of the transition matrix", table, 3)
+    on_a_coarse_grid(example)

@@ -1,6 +1,7 @@
-"""The two auxiliary models, each as a statistic of a panel and as its limit in the model."""
+"""The auxiliary models, each as a statistic of a panel and as its limit in the model."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -25,6 +26,7 @@ from likelihood.moments import Moments
 PEOPLE_A_BIN = 500  # enough that the noise in a threshold hardly biases the labels
 _MOST_BINS = 40
 _PERCENTILES = np.array([0.15, 0.5, 0.9, 0.99])
+RATIOS = ("p15/p90", "p90/p99", "p15/p50")
 _RATIO_WEIGHT = 0.01
 _PASTS = ("past unknown", "stayed", "moved")
 
@@ -33,6 +35,7 @@ class Auxiliary:
     """Transition frequencies off the diagonal, then some moments of the cross-section."""
 
     names: list[str]
+    needs_economy = True
 
     def __init__(self, panel: RiskPanel, rule: Rule) -> None:
         self.panel, self.rule, self.labeller = panel, rule, Labeller(panel, rule)
@@ -42,6 +45,10 @@ class Auxiliary:
 
     def measure(self, weights: FloatArray) -> tuple[FloatArray, list[float]]:
         """Return the table of moves, and the other moments."""
+        raise NotImplementedError
+
+    def limit(self, model: Any) -> FloatArray:
+        """Return the moments of an infinite panel, from an equilibrium or else from a chain."""
         raise NotImplementedError
 
     def moments(self, *, replications: int, seed: int, n_jobs: int) -> Moments:
@@ -72,6 +79,28 @@ class Auxiliary:
         groups, low_earnings = self.labeller.groups(weights)
         return groups, [low_earnings, float(weights @ self._idle / (weights @ self._seen))]
 
+    def _wealth_ratios(self, weights: FloatArray) -> list[float]:
+        """Return the `RATIOS` of percentiles of net worth."""
+        wealth, person = self._wealth
+        cumulative = np.cumsum(weights[person])
+        percentiles = wealth[np.searchsorted(cumulative, _PERCENTILES * cumulative[-1])]
+        if percentiles[1] <= 0:
+            raise InputError("Median net worth is not positive, and the model has no debt.")
+        return _ratios(percentiles)
+
+    @cached_property
+    def _wealth(self) -> tuple[FloatArray, np.ndarray]:
+        """Net worth over the cell's mean earnings, sorted; and whose it is."""
+        panel = self.panel
+        scale = self.labeller.mean_earnings(panel.weights)[panel._cells]
+        held = panel.saving if np.isfinite(panel.saving).any() else panel.assets
+        known = np.isfinite(held) & (scale > 0)
+        if not known.any():
+            raise InputError("Nobody's net worth is known. Name its column with wealth=...")
+        wealth = ratio(held, scale)[known]
+        order = np.argsort(wealth)
+        return wealth[order], np.nonzero(known)[0][order]
+
     @cached_property
     def _idle(self) -> FloatArray:
         return (self.panel.earnings == 0).sum(axis=1, dtype=float)
@@ -87,6 +116,8 @@ class EarningsAuxiliary(Auxiliary):
     A large shock raises the variance of the next, so that history tells the variance states apart.
     """
 
+    needs_economy = False
+
     def __init__(self, panel: RiskPanel, split: float | str) -> None:
         super().__init__(panel, Rule(bins=1, binning="quantile", threshold="mean", split=split))
         require_moves(self.counts.reshape(3, 3, 3).sum(axis=0), GROUPS)
@@ -98,10 +129,26 @@ class EarningsAuxiliary(Auxiliary):
         groups, others = self._cross_section(weights)
         return history_moves(groups, weights), others
 
-    def limit(self, chain: RiskChain) -> FloatArray:
-        """Return the moments of an infinite panel."""
-        moves = frequencies(history_flows(chain))[self.cells]
-        return np.append(moves, [chain.levels[0], chain.unemployment])
+    def limit(self, model: RiskChain) -> FloatArray:
+        moves = frequencies(history_flows(model))[self.cells]
+        return np.append(moves, [model.levels[0], model.unemployment])
+
+
+class ThreeStepAuxiliary(Auxiliary):
+    """The moments of `earnings`, then the `RATIOS`, which need only a cross-section of wealth."""
+
+    def __init__(self, panel: RiskPanel, split: float | str) -> None:
+        self.earnings = EarningsAuxiliary(panel, split)
+        super().__init__(panel, self.earnings.rule)
+        self.names = [*self.earnings.names, *RATIOS]
+
+    def measure(self, weights: FloatArray) -> tuple[FloatArray, list[float]]:
+        counts, others = self.earnings.measure(weights)
+        return counts, others + self._wealth_ratios(weights)
+
+    def limit(self, model: RiskEquilibrium) -> FloatArray:
+        ratios = _ratios(model.wealth.ppf(_PERCENTILES))
+        return np.append(self.earnings.limit(model.economy.income), ratios)
 
 
 class SavingsAuxiliary(Auxiliary):
@@ -113,7 +160,7 @@ class SavingsAuxiliary(Auxiliary):
 
     names = [
         *(f"label {i} to {j}" for i in range(5) for j in range(5) if i != j),
-        *("low earnings", "unemployment", "p15/p90", "p90/p99", "p15/p50"),
+        *("low earnings", "unemployment", *RATIOS),
     ]
 
     def __init__(
@@ -128,14 +175,11 @@ class SavingsAuxiliary(Auxiliary):
 
     def measure(self, weights: FloatArray) -> tuple[FloatArray, list[float]]:
         groups, others = self._cross_section(weights)
-        wealth, person = self._wealth
-        cumulative = np.cumsum(weights[person])
-        percentiles = wealth[np.searchsorted(cumulative, _PERCENTILES * cumulative[-1])]
-        if percentiles[1] <= 0:
-            raise InputError("Median net worth is not positive, and the model has no debt.")
-        return label_moves(self.labeller.states(groups, weights), weights), others + _ratios(
-            percentiles
-        )
+        others += self._wealth_ratios(weights)
+        return label_moves(self.labeller.states(groups, weights), weights), others
+
+    def limit(self, model: RiskEquilibrium) -> FloatArray:
+        return savings_limit(model, self.rule)
 
     def weights(self, moments: Moments) -> FloatArray:
         assert moments.cov is not None
@@ -143,16 +187,6 @@ class SavingsAuxiliary(Auxiliary):
         return block_diag(
             generalised_inverse(panel)[0], _RATIO_WEIGHT * generalised_inverse(ratios)[0]
         )
-
-    @cached_property
-    def _wealth(self) -> tuple[FloatArray, np.ndarray]:
-        """Net worth over the cell's mean earnings, sorted; and whose it is."""
-        panel = self.panel
-        scale = self.labeller.mean_earnings(panel.weights)[panel._cells]
-        known = np.isfinite(panel.saving) & (scale > 0)
-        wealth = ratio(panel.saving, scale)[known]
-        order = np.argsort(wealth)
-        return wealth[order], np.nonzero(known)[0][order]
 
 
 def savings_limit(equilibrium: RiskEquilibrium, rule: Rule) -> FloatArray:

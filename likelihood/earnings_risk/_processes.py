@@ -4,8 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ctmodels._checks import choice
 from ctmodels._typing import FloatArray
 from ctmodels.errors import InputError
+from ctmodels.income._volatility import FORMS
 from ctmodels.income.garch import GARCH
 from ctmodels.income.risk import RiskChain
 
@@ -26,6 +28,10 @@ class Family:
         """Return figures that follow from the parameters."""
         chain = self.chain(params)
         return {"v_l": chain.v_l, "v_h": chain.v_h, "unemployment": chain.unemployment}
+
+    def admissible(self, point: Params, fixed: Params) -> Params | None:
+        """Return a point near this one at which the process exists, or None."""
+        return point
 
     def parameters(self, point: Params, fixed: Params) -> dict[str, float]:
         """Return all parameters at a point of the search."""
@@ -72,7 +78,8 @@ class Garch(Family):
     """A discretised GARCH process on the log earnings 0, ``depth`` and ``depth + spread``.
 
     ``spread`` stands in for ``v_l``, which follows from it without solving for a fixed point.
-    From ``variance_persistence = 1/2`` on, the high variance would never end.
+    From ``variance_persistence = 1/2`` on, the high variance would never end. The forms
+    other than the paper's have ``leverage`` too.
     """
 
     bounds = {
@@ -85,28 +92,50 @@ class Garch(Family):
         "spread": (1e-2, 10.0),
     }
 
+    def __init__(self, form: str = "garch") -> None:
+        self.form = choice("form", form, FORMS)
+        if form != "garch":
+            self.bounds = self.bounds | {"leverage": (-3.0, 3.0)}
+        if form == "egarch":
+            self.bounds["variance_intercept"] = (-np.inf, np.inf)
+
+    def process(self, params: Params) -> GARCH:
+        """Return the process before it is discretised."""
+        names = [name for name in self.bounds if name not in ("depth", "spread")]
+        return GARCH(form=self.form, **{name: params[name] for name in names})
+
     def chain(self, params: Params) -> RiskChain:
-        process = GARCH(**{name: params[name] for name in list(self.bounds)[:5]})
         levels = np.cumsum([0.0, params["depth"], params["spread"]])
-        return RiskChain.from_garch(process, log_levels=levels)
+        return RiskChain.from_garch(self.process(params), log_levels=levels)
 
     def implied(self, params: Params) -> dict[str, float]:
-        low = params["variance_intercept"] / (1 - params["variance_persistence"])
-        high = low + params["arch"] * params["spread"] ** 2
+        recursion = self.process(params)._recursion
+        low, high = recursion.calm, recursion.disturbed(params["spread"])
         return super().implied(params) | {"low_variance": low, "high_variance": high}
 
-    @staticmethod
-    def guess(spread: float) -> dict[str, float]:
+    def admissible(self, point: Params, fixed: Params) -> Params | None:
+        if self.form != "ngarch":
+            return point
+        p = {**point, **fixed}
+        most = (1 - p["variance_persistence"]) / (1 + p["leverage"] ** 2)  # for a finite variance
+        if p["arch"] < most:
+            return point
+        return {**point, "arch": 0.9 * most} if "arch" in point else None
+
+    def guess(self, spread: float) -> dict[str, float]:
         """Return moderate values, in the scale of the gap between high and low log earnings."""
-        return {
+        variance = 0.8 * spread**2
+        values = {
             "intercept": 1.5 * spread,
             "persistence": 0.6,
-            "variance_intercept": 0.8 * spread**2,
+            "variance_intercept": np.log(variance) if self.form == "egarch" else variance,
             "variance_persistence": 0.1,
             "arch": 0.3,
             "depth": 3 * spread,
             "spread": spread,
+            "leverage": 0.1,
         }
+        return {name: float(values[name]) for name in self.bounds}
 
 
 def off_diagonal(matrix: FloatArray) -> dict[str, float]:

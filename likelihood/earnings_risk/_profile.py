@@ -35,7 +35,9 @@ def profile(model: Strategy, problem: MinimumDistance, fit: MomentFit) -> pd.Dat
     for side in (values[values >= center], values[values < center][::-1]):
         start = fit.params.drop(ALONG).to_dict()
         for value in side:
-            held = _held(model, problem, start, value)
+            if (near := model.family.admissible(start, {**model.fixed, ALONG: value})) is None:
+                break
+            held = _held(model, problem, near, value)
             start = held.params.to_dict()
             rows[value] = {"objective": held.objective, **start, **held.bse.add_suffix("_se")}
     return pd.DataFrame.from_dict(rows, orient="index").sort_index().rename_axis(ALONG)
@@ -61,15 +63,16 @@ def refitted(
     return dataclasses.replace(problem.fit(starts=[start.to_dict()], **options), notes=fit.notes)
 
 
-def intervals(table: pd.DataFrame, alpha: float) -> pd.DataFrame:
+def intervals(table: pd.DataFrame, alpha: float, inflation: float = 1.0) -> pd.DataFrame:
     """Return the range of each parameter over which the objective rises by less than chi-squared.
 
-    With `ALONG` held, the objective is taken as quadratic in the others.
+    With `ALONG` held, the objective is taken as quadratic in the others. `inflation` is the
+    factor on variances, and so on the critical value, for the noise in the weights.
     """
     nodes = table.index.to_numpy()
     values = np.union1d(nodes, np.linspace(nodes[0], nodes[-1], 3000))
     rise = np.interp(values, nodes, np.sqrt(table["objective"] - table["objective"].min())) ** 2
-    room = NormalDist().inv_cdf(1 - alpha / 2) ** 2 - rise
+    room = inflation * NormalDist().inv_cdf(1 - alpha / 2) ** 2 - rise
     values, room = values[room >= 0], room[room >= 0]
     ends = {ALONG: (values[0], values[-1])}
     for name in table.columns[table.columns.str.endswith("_se")].str.removesuffix("_se"):

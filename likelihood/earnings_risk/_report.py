@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ctmodels._typing import FloatArray
-from likelihood.earnings_risk._auxiliary import PEOPLE_A_BIN, people_a_stratum
+from likelihood.earnings_risk._auxiliary import PEOPLE_A_BIN, SavingsAuxiliary, people_a_stratum
 from likelihood.earnings_risk._processes import Params
 from likelihood.earnings_risk._strategy import Strategy
 from likelihood.earnings_risk.result import RiskFit
@@ -16,8 +16,9 @@ from likelihood.moments import MomentFit
 
 _METHODS = {
     "savings": "Unrestricted earnings risk from a savings panel",
-    "earnings": "GARCH earnings risk from an earnings panel",
-    "combined": "GARCH earnings risk from a savings panel",
+    "earnings": "{form} earnings risk from an earnings panel",
+    "three-step": "{form} earnings risk from an earnings panel, then preferences from wealth",
+    "combined": "{form} earnings risk from a savings panel",
 }
 _FRACTIONS = ("p_", "v_l", "persistence", "variance_persistence")
 _WIDE_FOR_A_FRACTION, _WIDE_OTHERWISE = 0.1, 0.25  # of half a 95% interval; the second is relative
@@ -35,15 +36,13 @@ def report(
     moves = model.slopes(lambda at: model.chain(at).transition.ravel(), point, point)
     weak = _weak(natural["params"], np.sqrt(np.diag(natural["cov"])), model.free, fit.at_bound)
     doubts = [*_search_warnings(fit), *_weakness(weak), *_misfit(fit)]
+    if isinstance(model.auxiliary, SavingsAuxiliary):
+        doubts += _ordering(model.solve(point).saving_order()) + _thin_bins(model)
     if model.has_economy:
-        doubts += (
-            _ordering(model.solve(point).saving_order())
-            + _grid_error(model, fit)
-            + _thin_bins(model)
-        )
+        doubts += _grid_error(model, fit)
     fields = {field.name: getattr(fit, field.name) for field in dataclasses.fields(fit)} | natural
     fields |= {
-        "method": _METHODS[settings["strategy"]],
+        "method": _METHODS[settings["strategy"]].format(form=settings["form"].upper()),
         "warnings": tuple(doubts),
         "notes": (*panel.notes, *fit.notes, *([] if profile is None else [_PROFILED])),
         "settings": fit.settings | settings,

@@ -9,11 +9,11 @@ import numpy as np
 
 from ctmodels._typing import FloatArray
 from ctmodels.discrete.earnings_risk.economy import EarningsRisk, RiskEquilibrium
-from ctmodels.errors import ModelWarning
+from ctmodels.errors import InputError, ModelWarning
 from ctmodels.firm import Firm
 from ctmodels.grids import stretched_grid
 from ctmodels.income.risk import RiskChain
-from likelihood.earnings_risk._auxiliary import Auxiliary, EarningsAuxiliary, savings_limit
+from likelihood.earnings_risk._auxiliary import Auxiliary
 from likelihood.earnings_risk._processes import Family, Params
 
 GAMMA_BOUNDS = (0.2, 25.0)
@@ -39,7 +39,7 @@ class Strategy:
 
     @property
     def has_economy(self) -> bool:
-        return not isinstance(self.auxiliary, EarningsAuxiliary)
+        return self.auxiliary.needs_economy
 
     def parameters(self, point: Params) -> dict[str, float]:
         return self.family.parameters(point, self.fixed)
@@ -63,13 +63,13 @@ class Strategy:
         return self.economy(point).solve(_FINER * self.nodes)
 
     def moments(self, point: Params, start: RiskEquilibrium | None = None) -> FloatArray:
-        if isinstance(self.auxiliary, EarningsAuxiliary):
+        if not self.has_economy:
             return self.auxiliary.limit(self.chain(point))
-        return savings_limit(self.solve(point, start), self.auxiliary.rule) + self.correction
+        return self.auxiliary.limit(self.solve(point, start)) + self.correction
 
     def corrected(self, point: Params) -> "Strategy":
         """Return the strategy whose moments at this point are those of a much finer grid."""
-        finer = savings_limit(self.solve_finely(point), self.auxiliary.rule)
+        finer = self.auxiliary.limit(self.solve_finely(point))
         return dataclasses.replace(self, correction=self.correction + finer - self.moments(point))
 
     def jacobian(self, point: Params) -> FloatArray:
@@ -86,7 +86,12 @@ class Strategy:
             step = _STEP * max(abs(point[name]), 1.0)
             if point[name] + step > self.family.bounds.get(name, (0, np.inf))[1]:
                 step = -step
-            columns.append((function({**point, name: point[name] + step}) - center) / step)
+            try:
+                moved = function({**point, name: point[name] + step})
+            except InputError:  # an NGARCH at the edge of having a variance
+                step = -step
+                moved = function({**point, name: point[name] + step})
+            columns.append((moved - center) / step)
         return np.column_stack(columns)
 
 

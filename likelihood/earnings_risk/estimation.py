@@ -1,4 +1,4 @@
-"""The three estimators of Janssens (2021, section 5), with standard errors."""
+"""The estimators of Janssens (2021, section 5), with standard errors."""
 
 import dataclasses
 import inspect
@@ -13,25 +13,36 @@ from ctmodels.discrete.earnings_risk import EarningsRisk
 from ctmodels.errors import InputError
 from ctmodels.income._matrix import normalized, stochastic_matrix
 from likelihood.data import ReadOptions
-from likelihood.earnings_risk import _profile
-from likelihood.earnings_risk._auxiliary import Auxiliary, EarningsAuxiliary, SavingsAuxiliary
+from likelihood.earnings_risk._auxiliary import (
+    Auxiliary,
+    EarningsAuxiliary,
+    SavingsAuxiliary,
+    ThreeStepAuxiliary,
+)
 from likelihood.earnings_risk._processes import Family, Garch, Params, Unrestricted, off_diagonal
 from likelihood.earnings_risk._report import report
+from likelihood.earnings_risk._search import Search
 from likelihood.earnings_risk._strategy import GAMMA_BOUNDS, Strategy
+from likelihood.earnings_risk._third_step import in_three_steps
 from likelihood.earnings_risk.panel import RiskPanel
 from likelihood.earnings_risk.result import RiskFit
-from likelihood.moments import MinimumDistance
 from likelihood.results import Estimate
 from likelihood.runs.runner import root_seed
 
 _FIRST_STEP = ("alpha", "delta", "mu")
 _DRAWS_A_MOMENT = 4
+_FROM_LABELS = (
+    "With the default weights gamma rests on small differences between the saving labels, and in "
+    "simulated panels the 95% intervals of gamma, beta and variance_intercept held the truth only "
+    'about 90% of the time. Use those of strategy="three-step".'
+)
 
 
 def fit_earnings_risk(
     data: Any,
     *,
-    strategy: Literal["savings", "earnings", "combined"] = "savings",
+    strategy: Literal["savings", "earnings", "three-step", "combined"] = "savings",
+    form: Literal["garch", "ngarch", "egarch"] = "garch",
     r: float | None = None,
     first_step: Estimate | Mapping[str, float] | None = None,
     start: Mapping[str, Any] | None = None,
@@ -56,9 +67,12 @@ def fit_earnings_risk(
     data : DataFrame, path or RiskPanel
         A long table. Name its columns as `RiskPanel.read` does: ``id``, ``period``, ``earnings``,
         ``wealth``, ``employed``, ``controls`` and ``weight``.
-    strategy : {"savings", "earnings", "combined"}
-        Any transition matrix, from earnings and net worth; a discretised GARCH process, from
-        earnings alone; or that process from earnings and net worth.
+    strategy : {"savings", "earnings", "three-step", "combined"}
+        Any transition matrix, from earnings and saving; a discretised GARCH process, from earnings
+        alone; the same, and then ``gamma`` and ``beta`` from a cross-section of net worth; or that
+        process and ``gamma`` together, from earnings and saving.
+    form : {"garch", "ngarch", "egarch"}
+        The recursion of the variance, as in `GARCH`. The last two estimate ``leverage`` too.
     r : float
         The interest rate a period, which sets ``beta``. Not for ``"earnings"``.
     first_step : Estimate or dict, optional
@@ -79,23 +93,29 @@ def fit_earnings_risk(
     grid : int
         The number of wealth nodes in the search. Its error is then taken out with a finer grid.
     replications : int
-        Bootstrap draws of people, for the covariance of the auxiliary moments.
+        Bootstrap draws of people, for the covariance of the auxiliary moments. Weights from
+        a finite number of draws are noisy, and the standard errors allow for that.
     """
-    choice("strategy", strategy, ("savings", "earnings", "combined"))
+    choice("strategy", strategy, ("savings", "earnings", "three-step", "combined"))
+    if strategy == "savings" and form != "garch":
+        raise InputError('strategy="savings" fits any matrix, and no GARCH: leave out form.')
+    family = Unrestricted() if strategy == "savings" else Garch(form)
     seed, saving = root_seed(seed), strategy != "earnings"
     economy = _economy_values(r, first_step, saving)
     panel = _panel(data, columns, seed)
-    auxiliary = (
-        SavingsAuxiliary(panel, bins, threshold, split)
-        if saving
-        else EarningsAuxiliary(panel, split)
-    )
-    family = Unrestricted() if strategy == "savings" else Garch()
+    auxiliary: Auxiliary
+    if strategy in ("savings", "combined"):
+        auxiliary = SavingsAuxiliary(panel, bins, threshold, split)
+    else:
+        auxiliary = (ThreeStepAuxiliary if saving else EarningsAuxiliary)(panel, split)
     bounds = family.bounds | ({"gamma": GAMMA_BOUNDS} if saving else {})
     fixed, start = _values("fixed", fixed, bounds), _values("start", _entries(start), bounds)
     point = family.point(_guess(family, auxiliary, fixed, start) | start | fixed, fixed)
+    point = dict(family.admissible(point, fixed) or point)
     if not point:
         raise InputError("Every parameter is fixed, so there is nothing to estimate.")
+    if strategy == "three-step" and not ("gamma" in point and len(point) > 1):
+        raise InputError("Three steps need gamma and some parameter of the process to be free.")
     count("replications", replications, at_least=_DRAWS_A_MOMENT * len(auxiliary.names))
     model = Strategy(
         family=family,
@@ -104,31 +124,24 @@ def fit_earnings_risk(
         free=tuple(point),
         nodes=count("grid", grid, at_least=50),
     )
-    moments = auxiliary.moments(replications=replications, seed=seed, n_jobs=n_jobs)
-    weights = auxiliary.weights(moments) if weights is None else weights
-    problem = MinimumDistance(
-        model.moments,
-        moments,
-        start=point,
-        bounds={name: bounds[name] for name in point},
+    search = Search(
+        moments=auxiliary.moments(replications=replications, seed=seed, n_jobs=n_jobs),
+        replications=replications,
         weights=weights,
         first_step=first_step if isinstance(first_step, Estimate) else None,
-        jacobian=model.jacobian if saving else None,
+        starts=starts,
+        options={"seed": seed, "n_jobs": n_jobs, "tol": tol, "max_iter": max_iter},
     )
-    fit = problem.fit(starts=starts, seed=seed, n_jobs=n_jobs, tol=tol, max_iter=max_iter)
-    profile = None
-    if saving:
-        near = _relabelled(model, fit.params.to_dict())
-        model, tally = model.corrected(near), fit.notes
-        problem = problem.replace(model=model.moments, start={name: near[name] for name in point})
-        fit = dataclasses.replace(problem.fit(seed=seed, tol=tol, max_iter=max_iter), notes=tally)
-    elif fit.converged and _profile.ALONG in point and len(point) > 1:
-        table = _profile.profile(model, problem, fit)
-        fit = _profile.refitted(problem, fit, table, seed=seed, tol=tol, max_iter=max_iter)
-        profile = table if isinstance(weights, str) and weights == "optimal" else None
-    settings = {"strategy": strategy, "fixed": dict(model.fixed), "grid": grid, "starts": starts}
+    if strategy == "three-step":
+        model, fit, profile = in_three_steps(search, model, point)
+    else:
+        model, fit, profile = (search.with_saving if saving else search.from_earnings)(model, point)
+    settings: dict[str, Any] = {"strategy": strategy, "form": form, "fixed": dict(model.fixed)}
+    settings |= {"grid": grid, "starts": starts}
     settings |= {"start": family.parameters(point, fixed), "replications": replications}
     settings |= dataclasses.asdict(auxiliary.rule) | {"seed": seed}
+    if strategy == "combined" and weights is None and "gamma" in point:
+        fit = dataclasses.replace(fit, warnings=(*fit.warnings, _FROM_LABELS))
     return report(model, fit, settings, profile)
 
 
@@ -147,7 +160,10 @@ def _economy_values(r: float | None, first_step: Any, saving: bool) -> dict[str,
     """Return the parameters of the economy that the second step takes as given."""
     if not saving:
         if r is not None or first_step is not None:
-            raise InputError('strategy="earnings" solves no economy: leave out r and first_step.')
+            raise InputError(
+                'strategy="earnings" solves no economy: leave out r and first_step, or use '
+                'strategy="three-step" to estimate gamma and beta as well.'
+            )
         return {}
     if r is None:
         raise InputError("Give r, the interest rate a period, as in r=0.03. It determines beta.")
@@ -184,12 +200,12 @@ def _values(
 def _guess(family: Family, auxiliary: Auxiliary, fixed: Params, start: Params) -> dict[str, float]:
     """Return starting values from the panel's own frequencies and levels."""
     low, preference = auxiliary.low_earnings, {"gamma": 3.0}
-    if isinstance(family, Unrestricted):
+    if not isinstance(family, Garch):
         matrix = normalized(auxiliary.counts + 1)
         return _making_room(matrix, {**start, **fixed}) | {"v_l": 1 - low} | preference
     _, few, many = np.bincount(auxiliary.groups[auxiliary.groups >= 0])
-    guess = Garch.guess(float(np.clip(np.log1p((1 / low - 1) * (1 + few / many)), 0.02, 9.0)))
-    return guess | (preference if isinstance(auxiliary, SavingsAuxiliary) else {})
+    guess = family.guess(float(np.clip(np.log1p((1 / low - 1) * (1 + few / many)), 0.02, 9.0)))
+    return guess | (preference if auxiliary.needs_economy else {})
 
 
 def _making_room(matrix: np.ndarray, given: Params) -> dict[str, float]:
@@ -197,12 +213,3 @@ def _making_room(matrix: np.ndarray, given: Params) -> dict[str, float]:
     values = np.array([[given.get(f"p_{i}_{j}", np.nan) for j in range(5)] for i in range(5)])
     room = np.maximum(1 - np.nansum(values, axis=1, keepdims=True), 0.0)
     return off_diagonal(room * normalized(np.where(np.isnan(values), matrix, 0.0)))
-
-
-def _relabelled(model: Strategy, point: Params) -> Params:
-    """Return the same process with the higher saver as each level's second state, if it may be."""
-    if not set(off_diagonal(np.eye(5))) <= set(model.free):
-        return point
-    low, high = model.solve(point).saving_order()["order"]
-    swapped = off_diagonal(model.chain(point).reorder([0, *low, *high]).transition)
-    return model.family.point(model.parameters(point) | swapped, model.fixed)

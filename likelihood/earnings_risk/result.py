@@ -32,8 +32,8 @@ class RiskFit(MomentFit):
         The weakly identified parameters: those whose 95% interval reaches further than 0.1 (for
         probabilities, ``v_l`` and persistences) or a quarter of the estimate (for the others).
     profile : DataFrame or None
-        From earnings alone with optimal weights: by ``variance_persistence``, the lowest
-        ``objective``, the other parameters there, and their standard errors (``_se``).
+        If the process comes from earnings alone, with optimal weights: by ``variance_persistence``,
+        the lowest ``objective``, the other parameters there, and their standard errors (``_se``).
     """
 
     income: RiskChain
@@ -47,8 +47,9 @@ class RiskFit(MomentFit):
         """Return intervals of level ``1 - alpha``: from the `profile` if any, else normal ones."""
         if self.profile is None:
             return super().conf_int(alpha)
-        table = intervals(self.profile, number("alpha", alpha, above=0, below=1))
-        return table.loc[self.params.index]
+        alpha = number("alpha", alpha, above=0, below=1)
+        table = intervals(self.profile, alpha, self.statistics.get("variance_inflation", 1.0))
+        return table.reindex(self.params.index).fillna(super().conf_int(alpha))
 
     @property
     def transition(self) -> pd.DataFrame:

@@ -173,6 +173,7 @@ def test_savings_pin_down_the_garch_variance():
     assert fit.converged
     assert errors_in_se(fit, TABLE_5 | {"gamma": 5.62}).abs().max() < 3.5
     assert fit.bse["variance_persistence"] < 0.1
+    assert 'strategy="three-step"' in " ".join(fit.warnings)
 
 
 @given(st.lists(st.floats(0, 1), min_size=19, max_size=19), st.floats(0, 1))
