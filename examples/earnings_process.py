@@ -1,9 +1,9 @@
-"""Estimate earnings processes from two real panels, and check the estimators on simulated ones.
+"""Estimate earnings processes from two real panels.
 
 1. The National Longitudinal Survey of Young Women (nlswork) and the NLSY79 sample of Vella and
    Verbeek (wagepan), by each estimator and under several specifications.
 2. From an estimate to a Markov chain, and on to an Aiyagari economy.
-3. Monte Carlo: bias and coverage, and what leaving out the transitory shock does to persistence.
+3. Recessions, longer moving averages and mixtures of normal shocks.
 """
 
 import numpy as np
@@ -14,7 +14,6 @@ from ctmodels import discrete
 from ctmodels.income import rouwenhorst
 from likelihood.earnings import EarningsModel, read_earnings, simulate_earnings
 from likelihood.plots import plot_earnings
-from likelihood.runs import run_tasks
 
 PANELS = {
     "nlswork": (
@@ -38,37 +37,17 @@ LIKELIHOOD = {"method": "likelihood"}
 FITS = {
     "equal weights": ({}, {}),
     "diagonal weights": ({}, {"weights": "diagonal"}),
-    "optimal weights": ({}, {"weights": "optimal"}),
     "likelihood": ({}, LIKELIHOOD),
-    "closed form": ({}, {"method": "closed-form"}),
     "no transitory shock": (NO_TRANSITORY, {}),
-    "no transitory shock, likelihood": (NO_TRANSITORY, LIKELIHOOD),
+    "optimal weights": ({}, {"weights": "optimal"}),
+    "Murphy-Topel errors": ({}, {"murphy_topel": True}),
     "MA(1)": ({"ma": True}, {}),
+    "MA(2), likelihood": ({"ma": 2}, LIKELIHOOD),
     "profiles": ({"profiles": True}, {}),
-    "MA(1) and profiles": ({"ma": True, "profiles": True}, {}),
-    "MA(1) and profiles, likelihood": ({"ma": True, "profiles": True}, LIKELIHOOD),
 }
-ON_REAL_DATA = ["equal weights", "diagonal weights", "likelihood", "no transitory shock"]
-TRUTH = {
-    "persistence": 0.9,
-    "innovation_variance": 0.03,
-    "transitory_variance": 0.06,
-    "fixed_effect_variance": 0.08,
-    "initial_variance": 0.05,
-}
-RICH = {"persistence": 0.8, "ma": 0.3, "slope_variance": 4e-4, "slope_covariance": -0.002}
-# For each design: the panel, its parameters, the fits and the number of replications.
-DESIGNS = {
-    "basic": ({"n": 10_000}, TRUTH, [*FITS][:4] + [*FITS][5:7], 200),
-    "small": ({"n": 2000, "periods": 15, "ages": (25, 60)}, TRUTH, [*FITS][:4:3], 100),
-    "rich": ({"n": 20_000}, TRUTH | RICH, [*FITS][-2:], 100),
-    "young": (
-        {"n": 50_000, "periods": 8, "ages": (25, 28)},
-        TRUTH | {"persistence": 0.6, "initial_variance": 0.2},
-        ["closed form"],
-        200,
-    ),
-}
+QUICK_FITS = [*FITS][:4]
+# The years from 1949 to 1988 in which the mean US unemployment rate rose by a point or more.
+RECESSIONS = np.array([1949, 1954, 1958, 1961, 1970, 1975, 1980, 1982])
 
 
 def fit_each(panel, labels):
@@ -90,14 +69,29 @@ def estimate(example, name):
         path, options = simulate_earnings(2000, seed=0), {"earnings": "log_earnings"}
         name = f"simulated_for_{name}"
     panel = read_earnings(path, **options)
-    fits = fit_each(panel, ON_REAL_DATA + ([] if example.quick else ["MA(1)", "profiles"]))
+    fits = fit_each(panel, QUICK_FITS if example.quick else FITS)
     if not example.quick:
         fits["bootstrap"] = EarningsModel(panel).bootstrap(200, seed=0, n_jobs=example.jobs)
     table = pd.DataFrame({label: with_errors(fit) for label, fit in fits.items()}).fillna("")
     example.table(name, f"{name}: {panel}", table.rename_axis("parameter"))
     shown = ("equal weights", "likelihood", "no transitory shock")
     example.figure(name, plot_earnings({f"Model, {label}": fits[label] for label in shown}))
+    if not example.quick and not name.startswith("simulated"):
+        richer_shocks(example, name, panel)
     return fits
+
+
+def richer_shocks(example, name, panel):
+    """Variances over the business cycle, and mixtures of two normal laws."""
+    years = RECESSIONS - 1900 * (panel.periods[0] < 100)  # nlswork leaves out the century
+    model = EarningsModel(panel, recessions=years)
+    fits = {"equal weights": model.fit(), "likelihood": model.fit(**LIKELIHOOD)}
+    table = pd.DataFrame({label: with_errors(fit) for label, fit in fits.items()})
+    example.table(f"{name}_cycle", f"{name}: over the cycle", table.rename_axis("parameter"))
+    fit = EarningsModel(panel).gibbs(2, n_jobs=example.jobs, progress=True)
+    table = pd.concat([fit.table(), fit.mixtures]).rename_axis("parameter")
+    example.table(f"{name}_mixtures", f"{name}: mixtures, by the Gibbs sampler", table)
+    print("", *fit.warnings, sep="\n")
 
 
 def economies(example, fits):
@@ -110,50 +104,7 @@ def economies(example, fits):
     example.table("economies", "Aiyagari economies with the first panel's estimates", table)
 
 
-def monte_carlo(example, name):
-    design, truth, labels, replications = DESIGNS[name]
-    if example.quick:
-        design, labels, replications = {"n": 2000}, labels[:1], 2
-
-    def replicate(_, rng):
-        frame = simulate_earnings(**design, **truth, seed=rng)
-        fits = fit_each(read_earnings(frame, earnings="log_earnings"), labels)
-        tables = {
-            label: fit.table().assign(converged=fit.converged, p=fit.statistics.get("j_pvalue"))
-            for label, fit in fits.items()
-        }
-        return pd.concat(tables, names=["fit"]).astype(float).reset_index().to_dict("list")
-
-    run = run_tasks(
-        replicate,
-        replications,
-        seed=0,
-        n_jobs=example.jobs,
-        checkpoint=None if example.quick else example.out / f"checkpoint_{name}",
-        settings={"design": design, "truth": truth, "fits": labels},
-        progress=f"Monte Carlo, {name}",
-    )
-    draws = pd.concat(map(pd.DataFrame, run.require()), ignore_index=True)
-    draws["truth"] = draws.parameter.map(truth)
-    # An estimate on a bound has no interval, and counts as a miss.
-    draws["coverage"] = draws.truth.between(draws.lower, draws.upper)
-    draws["rejects"] = (draws.p < 0.05).astype(float).where(draws.p.notna())
-    table = draws.groupby(draws.fit + ": " + draws.parameter, sort=False).agg(
-        truth=("truth", "first"),
-        mean=("estimate", "mean"),
-        sd=("estimate", "std"),
-        median_se=("std_error", "median"),
-        coverage=("coverage", "mean"),
-        j_rejects=("rejects", "mean"),
-        converged=("converged", "mean"),
-    )
-    title = f"Simulated panels {design}: {replications} replications, {len(run.failures)} failed"
-    example.table(f"monte_carlo_{name}", title, table.rename_axis("estimate"), digits=3)
-
-
 if __name__ == "__main__":
     example = Example("earnings_process", __doc__)
     women, _ = (estimate(example, name) for name in PANELS)
     economies(example, women)
-    for name in ["basic"] if example.quick else DESIGNS:
-        monte_carlo(example, name)

@@ -1,5 +1,6 @@
 """``ctmodels earnings``: estimate an earnings process from a panel."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -67,9 +68,17 @@ class Specification:
     """The process."""
 
     ma: Annotated[bool, typer.Option("--ma", help="Make the transitory shock an MA(1).")] = False
+    ma_order: Annotated[int | None, option("--ma-order", "Q", "Make it an MA(Q).")] = None
+    measurement_error: Annotated[
+        bool, typer.Option("--measurement-error", help="Add white noise to what is observed.")
+    ] = False
     profiles: Annotated[bool, typer.Option("--profiles", help="Let age profiles differ.")] = False
     variances_by: Annotated[
-        str | None, option("--variances-by", "age|period", "Let the shocks' variances change.")
+        str | None,
+        option("--variances-by", "age|period|cycle", "Let the shocks' variances change."),
+    ] = None
+    recessions: Annotated[
+        str | None, option("--recessions", "1975,1980-1982", "Give these periods own variances.")
     ] = None
     band: Annotated[
         int | None, option("--band", "N", "Ages (5) or periods (1) that share a variance.")
@@ -77,6 +86,18 @@ class Specification:
     stationary: Annotated[
         bool, typer.Option("--stationary", help="Start the AR(1) in its stationary law.")
     ] = False
+
+    def model(self, panel: Any, fixed: dict[str, float]) -> Any:
+        """Return the model. To fix the variance of measurement error is to ask for that error."""
+        from likelihood.earnings import EarningsModel
+
+        options: dict[str, Any] = dict(vars(self))
+        if (order := options.pop("ma_order")) is not None:
+            options["ma"] = order
+        options["measurement_error"] |= "measurement_variance" in fixed
+        if self.recessions is not None:
+            options["recessions"] = _periods(self.recessions)
+        return EarningsModel(panel, **options, fixed=fixed)
 
 
 @dataclass(frozen=True)
@@ -93,6 +114,22 @@ class Estimator:
     min_pairs: Annotated[
         int, option("--min-pairs", "N", "The fewest people behind an autocovariance (30).")
     ] = 30
+    murphy_topel: Annotated[
+        bool, typer.Option("--murphy-topel", help="Carry the first stage's error into the errors.")
+    ] = False
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """The options of the Gibbs sampler."""
+
+    components: Annotated[
+        int | None, option("--mixture", "K", "Fit shocks that mix K normals, by Gibbs sampling.")
+    ] = None
+    gibbs_ess: Annotated[int, option("--gibbs-ess", "N", "Its effective draws (100).")] = 100
+    max_sweeps: Annotated[
+        int, option("--max-sweeps", "N", "The most sweeps of each of its chains (40,000).")
+    ] = 40_000
 
 
 def command(
@@ -101,6 +138,7 @@ def command(
     specification: Specification,
     settings: Set = None,
     estimator: Estimator,
+    mixture: Mixture,
     replications: Annotated[
         int, option("--bootstrap", "N", "Take the errors from N resamples of people.")
     ] = 0,
@@ -132,20 +170,31 @@ def command(
       ctmodels earnings                 # a simulated panel
       ctmodels earnings panel.dta --earnings wage --log --ages 25,60 --n 7,3,3 --out results
       ctmodels earnings panel.csv --formula "lwage ~ C(year) + educ + poly(age, 3)" --bootstrap 500
+      ctmodels earnings panel.csv --earnings lwage --recessions 1975,1980-1982 --ma-order 2
+      ctmodels earnings panel.csv --earnings lwage --mixture 2
     """
-    from likelihood.earnings import EarningsModel
-
+    if mixture.components is None and mixture != Mixture():
+        raise InputError("--gibbs-ess and --max-sweeps go with --mixture, as in --mixture 2.")
+    if mixture.components is not None and (replications or posterior or estimator != Estimator()):
+        raise InputError(
+            "--mixture has an estimator of its own, the Gibbs sampler. Leave out --method, "
+            "--weights, --lags, --min-pairs, --murphy-topel, --bootstrap and --posterior."
+        )
     sizes = None if n is None else _whole_numbers("--n", n, "7,3,3")
-    asked = {"draws.csv": replications, "posterior.nc": posterior, "chain.json": n, "chain.csv": n}
-    prepare_out(out, [*_FILES, *(name for name in asked if asked[name])], overwrite)
-    model = EarningsModel(data.load(seed), **vars(specification), fixed=parse_settings(settings))
+    asked = {"draws.csv": replications or mixture.components, "mixtures.csv": mixture.components}
+    extra = {**asked, "posterior.nc": posterior, "chain.json": n, "chain.csv": n}
+    prepare_out(out, [*_FILES, *(name for name in extra if extra[name])], overwrite)
+    model = specification.model(data.load(seed), parse_settings(settings))
 
     def running(name: str) -> dict[str, Any]:
         folder = None if checkpoint is None else checkpoint / name
         workers = {"n_jobs": n_jobs, "scheduler": scheduler}
         return {"seed": seed, "checkpoint": folder, "progress": True, **workers}
 
-    if replications:
+    if mixture.components is not None:
+        goal = {"ess": mixture.gibbs_ess, "max_sweeps": mixture.max_sweeps}
+        fit = model.gibbs(mixture.components, **goal, **running("gibbs"))
+    elif replications:
         fit = model.bootstrap(replications, **running("bootstrap"), **vars(estimator))
     else:
         fit = model.fit(**vars(estimator))
@@ -166,6 +215,19 @@ def _whole_numbers(flag: str, text: str, example: str) -> tuple[int, ...]:
     return tuple(map(int, parts))
 
 
+def _periods(text: str) -> list[int]:
+    """Spell out a list of periods and ranges of them."""
+    periods: list[int] = []
+    for part in parse_names(text) or [""]:
+        ends = re.fullmatch(r"([0-9]{1,6})(?: *- *([0-9]{1,6}))?", part)
+        if not ends or int(ends[1]) > int(ends[2] or ends[1]):
+            raise InputError(
+                f"--recessions takes periods and ranges, such as 1975,1980-1982; got {part!r}."
+            )
+        periods += range(int(ends[1]), int(ends[2] or ends[1]) + 1)
+    return periods
+
+
 class _Report:
     """Prints and writes each result as it comes, so that a later failure does not lose it."""
 
@@ -181,7 +243,10 @@ class _Report:
             fit.to_latex(out / "estimates.tex", overwrite=True)
             save_figure(plot_earnings(fit), out / "fit.png", overwrite=True)
         self._write("autocovariances", fit.autocovariances)
-        if fit.draws is not None:
+        if fit.mixtures is not None:
+            self._write("mixtures", fit.mixtures)
+            self._write("draws", fit.draws.rename_axis("draw"))
+        elif fit.draws is not None:
             self._write("draws", fit.draws.rename_axis("replication"))
 
     def add_posterior(self, draws: Any) -> None:
@@ -194,13 +259,16 @@ class _Report:
             save_posterior(draws, self.out / "posterior.nc", overwrite=True)
 
     def add_chain(self, sizes: tuple[int, ...]) -> None:
-        from ctmodels.income import rouwenhorst
+        from ctmodels.income import farmer_toda, rouwenhorst
         from likelihood._chains import chain_table, save_chain
 
         process = self.fit.process
-        chain = rouwenhorst(process, n=sizes)
+        if process.persistent.is_normal:
+            name, chain = "Rouwenhorst", rouwenhorst(process, n=sizes)
+        else:
+            name, chain = "Farmer-Toda", farmer_toda(process, n=sizes, moments=4)
         self.content["chain"] = chain.to_dict()
-        self._print(f"\nRouwenhorst chain of {chain.n} states; --out writes it to chain.json.")
+        self._print(f"\n{name} chain of {chain.n} states; --out writes it to chain.json.")
         self._write("chain", chain_table(chain))
         if self.out is not None:
             settings = {"process": repr(process), "n": sizes, "checksum": self.fit.checksum}

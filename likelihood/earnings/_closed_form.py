@@ -12,6 +12,13 @@ from likelihood.earnings.panel import EarningsPanel
 from likelihood.moments import Moments
 
 _FEWEST_PEOPLE = 10
+PARAMETERS = (
+    "persistence",
+    "innovation_variance",
+    "transitory_variance",
+    "fixed_effect_variance",
+    "initial_variance",
+)
 
 
 def closed_form(v0: Any, v1: Any, c1: Any, c2: Any, c3: Any) -> dict[str, Any]:

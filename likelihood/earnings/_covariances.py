@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -14,12 +14,20 @@ from ctmodels._checks import count
 from ctmodels._typing import FloatArray, IntArray
 from ctmodels.errors import InputError
 
-if TYPE_CHECKING:
-    from likelihood.earnings.panel import EarningsPanel
-
 MAX_MOMENTS = 3000
 _BLOCK_CELLS = 1_000_000
 _AGE_GROUPS, _MOMENTS_BY_PERIOD = 4, 1000
+
+
+class Residuals(Protocol):
+    """What autocovariances need of a panel, as `EarningsPanel` describes it."""
+
+    @property
+    def residuals(self) -> FloatArray: ...
+    @property
+    def periods(self) -> IntArray: ...
+    @property
+    def cohorts(self) -> IntArray: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +38,7 @@ class Cells:
     two cells of a moment. Periods are positions in the panel's.
     """
 
-    panel: EarningsPanel
+    panel: Residuals
     cohort: IntArray
     first: IntArray
     second: IntArray
@@ -43,7 +51,7 @@ class Cells:
     @classmethod
     def of(
         cls,
-        panel: EarningsPanel,
+        panel: Residuals,
         *,
         lags: int | None = None,
         min_pairs: int = 1,
@@ -89,11 +97,10 @@ class Cells:
         columns = {"data": self.means, "se": se, "pairs": self.counts.astype(np.int64)}
         return pd.DataFrame(columns, index=self.labels)
 
-    def covariance(self) -> FloatArray:
+    def covariance(self, factors: FloatArray | None = None) -> FloatArray:
         """The covariance of the moments, from the fourth moments of people (Chamberlain 1984).
 
-        Entry (a, b) sums (p_a - m_a)(p_b - m_b) / (n_a n_b) over the people who are in both
-        moments, where p is a person's product, m its mean and n its count.
+        It sums the outer products of people's `deviations`, each times her entry of `factors`.
         """
         if len(self.labels) > MAX_MOMENTS:
             raise InputError(
@@ -101,18 +108,31 @@ class Cells:
                 "be fitted. Use fewer lags (--lags) or ages (--ages)."
             )
         total = np.zeros((len(self.labels),) * 2)
+        for people, moments, deviations in self.deviations():
+            if factors is not None:
+                deviations *= factors[people, None]
+            total[np.ix_(moments, moments)] += deviations.T @ deviations
+        return total
+
+    def deviations(self) -> Iterator[tuple[IntArray, IntArray, FloatArray]]:
+        """Blocks of people, the moments that they can be in, and their parts in those moments.
+
+        A part is (p - m) / n, where p is the person's product, m its mean and n its count. It is 0
+        where she is not observed.
+        """
         for cohort in np.unique(self.cohort):
             own = self.cohort == cohort
             first, second, moments = self.first[own], self.second[own], self.moment[own]
-            people = self.panel.residuals[self.panel.cohorts == cohort]
-            for y in np.array_split(people, 1 + len(people) * len(moments) // _BLOCK_CELLS):
+            members = np.flatnonzero(self.panel.cohorts == cohort)
+            for people in np.array_split(members, 1 + len(members) * len(moments) // _BLOCK_CELLS):
+                y = self.panel.residuals[people]
                 deviations = y[:, first] * y[:, second] - self.means[moments]
                 deviations[np.isnan(deviations)] = 0.0
-                total[np.ix_(moments, moments)] += deviations.T @ deviations
-        return total / np.outer(self.counts, self.counts)
+                deviations /= self.counts[moments]
+                yield people, moments, deviations
 
 
-def _sums(panel: EarningsPanel, longest: int) -> Iterator[pd.DataFrame]:
+def _sums(panel: Residuals, longest: int) -> Iterator[pd.DataFrame]:
     first, second = np.triu_indices(len(panel.periods))
     for cohort in np.unique(panel.cohorts):
         y = panel.residuals[panel.cohorts == cohort]

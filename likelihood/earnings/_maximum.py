@@ -26,12 +26,11 @@ class LogLikelihood:
     upper: FloatArray
     typical: FloatArray
 
-    def outer_product(self, theta: FloatArray) -> FloatArray:
-        """The sum over people of score times score."""
+    def scores(self, theta: FloatArray) -> FloatArray:
+        """The derivatives of the terms, shape (parameters, people)."""
         steps = 1e-5 * self.typical
-        scores = np.array([self.terms(theta + h) - self.terms(theta - h) for h in np.diag(steps)])
-        scores /= 2 * steps[:, None]
-        return scores @ scores.T
+        changes = np.array([self.terms(theta + h) - self.terms(theta - h) for h in np.diag(steps)])
+        return changes / (2 * steps[:, None])
 
     def maximum(self, theta: FloatArray, tol: float, max_iter: int) -> tuple[FloatArray, bool]:
         """Climb from `theta`, and again from where that ends until nothing is gained."""
@@ -43,11 +42,11 @@ class LogLikelihood:
         return theta, False
 
     def covariance(
-        self, theta: FloatArray, inside: np.ndarray, names: list[str]
+        self, theta: FloatArray, inside: np.ndarray, names: list[str], scores: FloatArray
     ) -> tuple[FloatArray, list[str]]:
         """White's (1982) sandwich for the parameters `inside` their bounds, and warnings."""
         block, matrix = np.ix_(inside, inside), np.full((len(theta),) * 2, np.nan)
-        meat = self.outer_product(theta)
+        meat = scores @ scores.T
         sizes = np.minimum(_CURVATURE_STEP / Spectrum.of(meat).scale, 1e-3 * self.typical)[inside]
         steps = np.eye(len(theta))[inside] * sizes[:, None]
         information = -self._second_differences(theta, steps) / np.outer(sizes, sizes)
@@ -65,7 +64,8 @@ class LogLikelihood:
 
     def _climb(self, theta: FloatArray, tol: float, max_iter: int) -> tuple[FloatArray, bool]:
         """SLSQP in coordinates whose unit is about a standard error, in every direction."""
-        values, vectors, scale = Spectrum.of(self.outer_product(theta))
+        scores = self.scores(theta)
+        values, vectors, scale = Spectrum.of(scores @ scores.T)
         basis = vectors / np.sqrt(np.maximum(values, 1e-4)) / scale[:, None]
         height = self.total(theta)
 

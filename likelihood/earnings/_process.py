@@ -1,30 +1,36 @@
 """The earnings process: its parameters, and the covariances that they imply.
 
-At j periods past the first age, y = alpha + beta j + eps + nu + ma nu(-1), with
-eps = persistence eps(-1) + eta.
+At j periods past the first age, y = alpha + beta j + eps + nu + ma nu(-1) + ma_2 nu(-2) + ...
++ measurement error, with eps = persistence eps(-1) + eta.
 """
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
+from math import comb
 from typing import NamedTuple
 
 import numpy as np
 
+from ctmodels._numerics.jit import kernel
 from ctmodels._typing import FloatArray, IntArray
 
 Params = Mapping[str, float]
 VARYING = ("innovation_variance", "transitory_variance")
+PHASES = ("expansion", "recession")
 
 
 class Paths(NamedTuple):
-    """By cohort and period: j, and the variances of eta, nu, last period's nu, and eps."""
+    """By cohort and period: j, and the variances of eta, nu and eps.
+
+    The periods start `Process.order` before the panel's, for the lags of a moving average.
+    """
 
     seniority: FloatArray
     innovation: FloatArray
     transitory: FloatArray
-    lagged: FloatArray
     persistent: FloatArray
 
 
@@ -33,22 +39,29 @@ class Process:
     """A specification, laid over the cohorts and periods of a panel.
 
     `bands` holds the observed ages or periods that share each variance; it is empty if variances
-    are constant.
+    are constant, or follow the business cycle. `order` is that of the moving average.
     """
 
     cohorts: IntArray
     periods: IntArray
     first_age: int
     last_age: int
-    ma: bool
+    order: int
+    measurement_error: bool
     profiles: bool
     stationary: bool
     variances_by: str | None
     bands: list[IntArray]
+    recessions: tuple[int, ...]
 
     def variance_names(self, stem: str) -> list[str]:
         """The parameters of one shock: one for each band, named by its first age or period."""
-        return [f"{stem}_{band[0]}" for band in self.bands] or [stem]
+        labels = PHASES if self.variances_by == "cycle" else [band[0] for band in self.bands]
+        return [f"{stem}_{label}" for label in labels] or [stem]
+
+    def loadings(self, p: Params) -> tuple[float, ...]:
+        """The coefficients on nu and its lags."""
+        return (1.0, *(float(p[name]) for name in ma_names(self.order)))
 
     @property
     def bounds(self) -> dict[str, tuple[float, float]]:
@@ -57,10 +70,13 @@ class Process:
         variances += ["fixed_effect_variance"] + ["initial_variance"] * (not self.stationary)
         bounds = {"persistence": (-0.9999, 0.9999) if self.stationary else (-1.0, 1.2)}
         bounds |= dict.fromkeys(variances, (0.0, np.inf))
-        if self.ma:
-            bounds["ma"] = (-1.0, 1.0)
+        for lag, name in enumerate(ma_names(self.order), 1):
+            # No invertible moving average has a larger coefficient.
+            bounds[name] = (-float(comb(self.order, lag)), float(comb(self.order, lag)))
         if self.profiles:
             bounds |= {"slope_variance": (0.0, np.inf), "slope_covariance": (-np.inf, np.inf)}
+        if self.measurement_error:
+            bounds["measurement_variance"] = (0.0, np.inf)
         return bounds
 
     def guess(self, variance: float, persistence: float) -> dict[str, float]:
@@ -68,41 +84,71 @@ class Process:
         life = self.last_age - self.first_age
         guess = dict.fromkeys(self.bounds, variance / 4)
         guess |= dict.fromkeys(self.variance_names(VARYING[0]), variance * (1 - persistence) / 2)
-        extras = {"ma": 0.1, "slope_variance": 0.1 * variance / life**2}
+        extras = dict.fromkeys(ma_names(self.order), 0.1)
+        extras |= {"slope_variance": 0.1 * variance / life**2}
+        extras |= {"measurement_variance": variance / 10}
         extras |= {"persistence": persistence, "slope_covariance": 0.02 * variance / life}
         return {name: extras.get(name, value) for name, value in guess.items()}
 
     def paths(self, p: Params) -> Paths:
         """The variances that each cohort meets in each period."""
-        ages = np.arange(self.first_age - 1, self.last_age + 1)
-        clock = self.cohorts[:, None] + ages if self.variances_by == "period" else ages[None, :]
-        # A band takes in the unobserved times before it, and the last one those after it too.
-        band = np.searchsorted([band[-1] for band in self.bands[:-1]], clock)
+        band, at = self._layout
         eta, nu = (np.array([p[name] for name in self.variance_names(s)])[band] for s in VARYING)
-        eps = np.zeros_like(eta)
-        squared = p["persistence"] ** 2
-        eps[:, 1] = eta[:, 1] / (1 - squared) if self.stationary else p["initial_variance"]
-        for j in range(2, len(ages)):
-            eps[:, j] = squared * eps[:, j - 1] + eta[:, j]
-        at = np.clip(self.periods - self.cohorts[:, None] - ages[0], 1, len(ages) - 1)
-        row = np.arange(len(eta))[:, None]
-        return Paths(at - 1.0, eta[row, at], nu[row, at], nu[row, at - 1], eps[row, at])
+        eps, entry, squared = np.zeros_like(eta), self.order, p["persistence"] ** 2
+        eps[:, entry] = eta[:, entry] / (1 - squared) if self.stationary else p["initial_variance"]
+        _accumulate(eps, eta, float(squared), entry)
+        flat = at + eta.shape[1] * np.arange(len(eta))[:, None]
+        return Paths((at - entry).astype(float), eta.take(flat), nu.take(flat), eps.take(flat))
+
+    @cached_property
+    def _layout(self) -> tuple[IntArray, IntArray]:
+        """The band of each cohort at each age, and the position of its age in each period."""
+        ages = np.arange(self.first_age - self.order, self.last_age + 1)
+        periods = np.arange(self.periods[0] - self.order, self.periods[-1] + 1)
+        at = np.clip(periods - self.cohorts[:, None] - ages[0], 0, len(ages) - 1)
+        clock = self.cohorts[:, None] + ages if self.by_period else ages[None, :]
+        if self.variances_by == "cycle":
+            return np.isin(clock, self.recessions).astype(np.int64), at
+        # A band takes in the unobserved times before it, and the last one those after it too.
+        return np.searchsorted([band[-1] for band in self.bands[:-1]], clock), at
+
+    @property
+    def by_period(self) -> bool:
+        """Whether the variances depend on the calendar."""
+        return self.variances_by in ("period", "cycle")
 
     def covariances(
         self, p: Params, cohort: IntArray, first: IntArray, second: IntArray
     ) -> FloatArray:
         """Cov(y in period `first`, y in period `second`) for people of this cohort."""
-        paths, lag, ma = self.paths(p), second - first, p.get("ma", 0.0)
-        at = (np.searchsorted(self.cohorts, cohort), first)
-        j, nu = paths.seniority[at], paths.transitory[at]
+        paths, lag, loadings = self.paths(p), second - first, self.loadings(p)
+        row, column = np.searchsorted(self.cohorts, cohort), first + self.order
+        j, eps = paths.seniority[row, column], paths.persistent[row, column]
         profile = (
             p["fixed_effect_variance"]
             + p.get("slope_covariance", 0.0) * (2 * j + lag)
             + p.get("slope_variance", 0.0) * j * (j + lag)
         )
-        persistent = (p["persistence"] ** np.arange(len(self.periods)))[lag] * paths.persistent[at]
-        transitory = (lag == 0) * (nu + ma**2 * paths.lagged[at]) + (lag == 1) * ma * nu
-        return profile + persistent + transitory
+        persistent = (p["persistence"] ** np.arange(len(self.periods)))[lag] * eps
+        later = np.pad(loadings, (0, len(self.periods)))
+        transitory = sum(
+            loading * later[lag + k] * paths.transitory[row, column - k]
+            for k, loading in enumerate(loadings)
+        )
+        return profile + persistent + transitory + (lag == 0) * p.get("measurement_variance", 0.0)
+
+
+@kernel
+def _accumulate(eps: FloatArray, eta: FloatArray, decay: float, entry: int) -> None:
+    """Carry the variance of eps on from the column `entry`."""
+    for row in range(len(eps)):
+        for j in range(entry + 1, eps.shape[1]):
+            eps[row, j] = decay * eps[row, j - 1] + eta[row, j]
+
+
+def ma_names(order: int) -> list[str]:
+    """The coefficients of a moving average: ma, ma_2, ma_3 and so on."""
+    return [f"ma_{lag}" if lag > 1 else "ma" for lag in range(1, order + 1)]
 
 
 def bands_of(times: IntArray, width: int) -> list[IntArray]:

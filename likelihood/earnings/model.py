@@ -1,9 +1,8 @@
-"""An earnings process and a panel: fit, bootstrap, posterior."""
+"""An earnings process and a panel: fit, bootstrap, posterior, mixtures."""
 
 from __future__ import annotations
 
-import copy
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from functools import cached_property
 from typing import Any
@@ -16,15 +15,18 @@ from ctmodels._checks import array, choice, count, number
 from ctmodels._typing import FloatArray, Seed
 from ctmodels.errors import ConvergenceError, InputError
 from likelihood._storage import PathLike
+from likelihood.earnings import _gibbs, _priors, _remarks, _specification
 from likelihood.earnings._covariances import Cells
 from likelihood.earnings._estimators import ESTIMATORS, Found, Options
-from likelihood.earnings._kalman import Histories
-from likelihood.earnings._process import VARYING, Process, bands_of, slopes_are_possible
+from likelihood.earnings._problem import Problem
+from likelihood.earnings._process import Process, slopes_are_possible
 from likelihood.earnings.panel import EarningsPanel
 from likelihood.earnings.result import EarningsFit
 from likelihood.runs import run_tasks
 
-_USUAL_BAND = {"age": 5, "period": 1}
+# Settings record these only where they are used. A checkpoint is resumed only under the same
+# settings, and one from before an option existed has no entry for it.
+_RECORDED_IF_SET = ("measurement_error", "recessions", "murphy_topel")
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,13 +45,21 @@ class EarningsModel:
     ----------
     data : EarningsPanel
         From `read_earnings`.
-    ma : bool
-        Add the moving-average coefficient ``ma``.
+    ma : bool or int
+        The order q of a moving average in nu, with coefficients ``ma``, ``ma_2`` and so on. True
+        is 1.
+    measurement_error : bool
+        Add white noise of variance ``measurement_variance``. Autocovariances tell it from nu only
+        if some parameter of the two is fixed, or if nu is a moving average whose variance changes.
     profiles : bool
         Add heterogeneous profiles (Guvenen 2009): ``slope_variance`` of beta, and its
         ``slope_covariance`` with alpha.
-    variances_by : {"age", "period"}, optional
+    variances_by : {"age", "period", "cycle"}, optional
         Let the variances of eta and nu vary, as ``innovation_variance_25`` and so on.
+    recessions : sequence of int, optional
+        The periods of recession, those before the panel included. They imply
+        ``variances_by="cycle"``: each shock has an ``_expansion`` and a ``_recession`` variance
+        (Storesletten, Telmer and Yaron).
     band : int, optional
         How many observed ages or periods share a variance: by default 5 ages, or 1 period.
     stationary : bool
@@ -60,18 +70,25 @@ class EarningsModel:
 
     data: EarningsPanel
     _: KW_ONLY
-    ma: bool = False
+    ma: bool | int = False
     profiles: bool = False
     variances_by: str | None = None
     band: int | None = None
     stationary: bool = False
     fixed: Mapping[str, float] | None = None
+    measurement_error: bool = False
+    recessions: Iterable[int] | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.data, EarningsPanel):
             raise InputError("data must be an EarningsPanel. Make one with read_earnings.")
-        if self.variances_by is None and self.band is not None:
-            raise InputError("band (--band) goes with variances_by (--variances-by).")
+        if self.recessions is not None:
+            vars(self)["recessions"] = _specification.checked_periods(self.recessions)
+            vars(self)["variances_by"] = self.variances_by or "cycle"
+        if (self.variances_by == "cycle") != (self.recessions is not None):
+            raise InputError("Variances by cycle, and no others, need recessions (--recessions).")
+        if self.variances_by in (None, "cycle") and self.band is not None:
+            raise InputError("band (--band) goes with variances_by (--variances-by) age or period.")
         if self.variances_by is not None and self.stationary:
             raise InputError("A process whose variances change cannot be stationary. Choose one.")
         if not self.free:
@@ -80,7 +97,7 @@ class EarningsModel:
     @cached_property
     def bounds(self) -> dict[str, tuple[float, float]]:
         """The range of each free parameter."""
-        return {n: pair for n, pair in self._process.bounds.items() if n not in self._fixed}
+        return dict(self._problem.bounds)
 
     @property
     def free(self) -> tuple[str, ...]:
@@ -92,9 +109,9 @@ class EarningsModel:
         values = array("theta", theta, ndim=1)
         if len(values) != len(self.free):
             raise InputError(f"theta needs {len(self.free)} values: {', '.join(self.free)}.")
-        p = self._params(values)
+        p = self._problem.params(values)
         inside = all(low <= p[name] <= high for name, (low, high) in self.bounds.items())
-        return self._loglike(values) if inside and slopes_are_possible(p) else -np.inf
+        return self._problem.loglike(values) if inside and slopes_are_possible(p) else -np.inf
 
     def fit(
         self,
@@ -106,6 +123,7 @@ class EarningsModel:
         start: Mapping[str, float] | None = None,
         tol: float = 1e-8,
         max_iter: int | None = None,
+        murphy_topel: bool = False,
     ) -> EarningsFit:
         """Estimate the free parameters.
 
@@ -117,16 +135,22 @@ class EarningsModel:
             moments of the first four ages.
         weights : {"equal", "diagonal", "optimal"}
             Of minimum distance. Estimated weights bias it in small samples (Altonji and Segal
-            1996).
+            1996), so optimal ones weigh each person by the covariance of the others.
         lags, min_pairs : int
             Match autocovariances up to this lag, and only those that rest on so many people.
         start : dict, optional
             One starting point, in place of three of different persistence.
+        murphy_topel : bool
+            Carry the first stage's error into the standard errors (Murphy and Topel 1985).
         """
         options = self._options(method, weights, lags, min_pairs, start, tol, max_iter)
         if method != "distance" and (weights != "equal" or lags is not None):
             raise InputError(f"weights and lags are for minimum distance, not method={method!r}.")
-        return self._result(ESTIMATORS[method](self, options), options)
+        if murphy_topel and method == "closed-form":
+            raise InputError("The closed form has no Murphy-Topel errors. Use --bootstrap.")
+        _specification.require_identified(self._problem)
+        options = options._replace(murphy_topel=bool(murphy_topel))
+        return self._result(ESTIMATORS[method](self._problem, options), options)
 
     def bootstrap(
         self,
@@ -145,6 +169,8 @@ class EarningsModel:
         result's ``draws`` hold each replication's estimates.
         """
         count("replications", replications, at_least=2, at_most=1_000_000)
+        if options.get("murphy_topel"):
+            raise InputError("The bootstrap repeats the first stage: leave out --murphy-topel.")
         fit = self.fit(**options)
         again = Options(**fit.settings["fit"])._replace(start=fit.params.to_dict(), errors=False)
         run = run_tasks(
@@ -175,6 +201,61 @@ class EarningsModel:
             settings={**fit.settings, "replications": replications},
         )
 
+    def gibbs(
+        self,
+        components: int = 2,
+        *,
+        ess: float = 100,
+        max_sweeps: int = 40_000,
+        seed: Seed = 0,
+        n_jobs: int = 1,
+        scheduler: str | None = None,
+        checkpoint: PathLike | None = None,
+        progress: bool = False,
+    ) -> EarningsFit:
+        """Fit with shocks from mixtures of normal laws, by the Gibbs sampler.
+
+        Each of eta and nu is its standard deviation times a draw from a mixture of its own. The
+        priors are the defaults of `sample`, and the first stage is taken as known.
+
+        Parameters
+        ----------
+        components : int
+            The number of normal laws in each mixture, from 2 to 4.
+        ess : float
+            The effective number of draws to reach, in every parameter.
+        max_sweeps : int
+            The most sweeps of each of the two chains. A fit that stops there has not converged.
+        seed, n_jobs, scheduler, checkpoint, progress
+            As in `likelihood.runs.run_tasks`.
+
+        Returns
+        -------
+        EarningsFit
+            With the posterior's means, covariance and intervals, its ``draws``, and the
+            ``mixtures``.
+        """
+        components = count("components (--mixture)", components, at_least=2, at_most=4)
+        goal = _gibbs.Goal(number("ess", ess, above=0), count("max_sweeps", max_sweeps))
+        _specification.require_identified(self._problem, normal=False)
+        options = Options("likelihood", "equal", None, 30, None, 1e-6, None, errors=False)
+        normal = self._result(ESTIMATORS["likelihood"](self._problem, options), options)
+        settings = {**normal.settings, "components": components}
+        found, draws, root = _gibbs.estimate(
+            self._problem,
+            normal.params.to_numpy(),
+            components,
+            goal,
+            seed=seed,
+            n_jobs=n_jobs,
+            scheduler=scheduler,
+            checkpoint=checkpoint,
+            settings={**settings, "data": normal.checksum},
+            progress=progress,
+        )
+        settings |= goal._asdict()
+        return replace(self._result(found, options), draws=draws, seed=root, settings=settings)
+
     def sample(self, priors: Mapping[str, Any] | None = None, **options: Any) -> Any:
         """Sample the posterior under normal shocks, taking the first stage as known.
 
@@ -195,12 +276,12 @@ class EarningsModel:
         for name in priors or {}:
             choice("free parameter", name, self.free)
         fit = self.fit(method="likelihood")
-        start = self._params(fit.params.to_numpy())
+        start = self._problem.params(fit.params.to_numpy())
         if not slopes_are_possible(start):
             start["slope_covariance"] = 0.0
         return sample(
             self.loglike,
-            self._priors() | dict(priors or {}),
+            _priors.laws(self._problem) | dict(priors or {}),
             start=[start[name] for name in self.free],
             cov=fit.cov.to_numpy(),
             bounds=self.bounds,
@@ -208,22 +289,10 @@ class EarningsModel:
             **options,
         )
 
-    def _priors(self) -> dict[str, Any]:
-        from scipy import stats
-
-        def law(low: float, high: float, typical: float) -> Any:
-            if np.isfinite(high):
-                return stats.uniform(low, high - low)
-            return stats.halfnorm(0, 10 * typical) if low == 0 else stats.norm(0, 50 * typical)
-
-        return {name: law(*self.bounds[name], size) for name, size in self._guess(0.5).items()}
-
     def _replicate(self, options: Options, rng: np.random.Generator) -> FloatArray:
         """Fit a resample, with this sample's first age and bands."""
-        model = copy.copy(self)
-        vars(model)["data"] = self.data._resampled(rng)
-        vars(model).pop("_compressed", None)
-        found = ESTIMATORS[options.method](model, options)
+        resample = replace(self._problem, data=self.data._resampled(rng))
+        found = ESTIMATORS[options.method](resample, options)
         if not found.converged:
             raise ConvergenceError("The fit did not converge.")
         return found.theta
@@ -243,103 +312,48 @@ class EarningsModel:
             choice("weights", weights, ("equal", "diagonal", "optimal")),
             None if lags is None else count("lags", lags),
             count("min_pairs", min_pairs),
-            None if start is None else _checked("free parameter", start, self.bounds),
+            None if start is None else _specification.checked("free parameter", start, self.bounds),
             number("tol", tol, at_least=1e-15, below=1e-2),
             None if max_iter is None else count("max_iter", max_iter),
         )
 
     def _result(self, found: Found, options: Options) -> EarningsFit:
-        p, names = self._params(found.theta), list(self.free)
+        p, names = self._problem.params(found.theta), list(self.free)
         cells = Cells.of(self.data)
         with np.errstate(all="ignore"):
             implied = self._process.covariances(p, cells.cohort, cells.first, cells.second)
-        doubts = found.warnings
-        if self.profiles and not slopes_are_possible(p):
-            doubts += (
-                "The fixed effect and the slope have a correlation beyond -1 or 1, which no "
-                "population can have. Fix slope_covariance at 0.",
-            )
         specification = {f.name: getattr(self, f.name) for f in fields(self)[1:]}
+        settings = {**self.data.settings, **_recorded(specification)}
+        if options.weights == "optimal":
+            settings["leave_one_out"] = True
+        statistics = {"people": len(self.data.cohorts), **found.statistics}
+        if self.variances_by == "cycle":
+            statistics["recession_share"] = _specification.recession_share(self._process)
+        cov = pd.DataFrame(found.cov, names, names)
         return EarningsFit(
             params=pd.Series(found.theta, names),
-            cov=pd.DataFrame(found.cov, names, names),
+            cov=cov,
             method=found.method,
             nobs=self.data.nobs,
             converged=found.converged,
-            statistics={"people": len(self.data.cohorts), **found.statistics},
-            warnings=doubts,
-            notes=self.data.notes + found.notes,
-            settings={**self.data.settings, **specification, "fit": options._asdict()},
+            statistics=statistics,
+            warnings=found.warnings + _remarks.doubts(self._process, p),
+            notes=self.data.notes + found.notes + _remarks.notes(self._process, p, cov),
+            settings={**settings, "fit": _recorded(options._asdict())},
             checksum=self.data.checksum,
-            fixed=self._fixed,
+            fixed=self._problem.fixed,
             autocovariances=cells.table().assign(model=cells.pooled(implied)),
         )
 
     @cached_property
     def _process(self) -> Process:
-        people, columns = np.nonzero(~np.isnan(self.data.residuals))
-        periods = self.data.periods[columns]
-        times = {
-            "period": pd.unique(periods),
-            "age": pd.unique(periods - self.data.cohorts[people]),
-        }
-        bands = []
-        if self.variances_by is not None:
-            usual = _USUAL_BAND[choice("variances_by", self.variances_by, times)]
-            width = usual if self.band is None else count("band", self.band)
-            bands = bands_of(np.sort(times[self.variances_by]), width)
-        return Process(
-            cohorts=np.unique(self.data.cohorts),
-            periods=self.data.periods,
-            first_age=int(times["age"].min()),
-            last_age=int(times["age"].max()),
-            ma=self.ma,
-            profiles=self.profiles,
-            stationary=self.stationary,
-            variances_by=self.variances_by,
-            bands=bands,
-        )
+        options = {f.name: getattr(self, f.name) for f in fields(self)[1:] if f.name != "fixed"}
+        return _specification.process_of(self.data, **options)
 
     @cached_property
-    def _fixed(self) -> dict[str, float]:
-        """The fixed parameters; the bare name of a shock's variance stands for all its bands."""
-        given: dict[str, float] = {}
-        for name, value in (self.fixed or {}).items():
-            names = self._process.variance_names(name) if name in VARYING else [name]
-            given |= dict.fromkeys(names, value)
-        return _checked("parameter", given, self._process.bounds)
-
-    @cached_property
-    def _variance(self) -> float:
-        return float(np.nanmean(self.data.residuals**2))
-
-    def _guess(self, persistence: float) -> dict[str, float]:
-        guess = self._process.guess(self._variance, persistence)
-        return {name: guess[name] for name in self.free}
-
-    def _params(self, theta: FloatArray) -> dict[str, float]:
-        return dict(zip(self.free, theta.tolist(), strict=True)) | self._fixed
-
-    def _histories(self) -> Histories:
-        return Histories(self.data.residuals, self.data.cohorts, np.ones(len(self.data.cohorts)))
-
-    @cached_property
-    def _compressed(self) -> Histories:
-        return self._histories().compressed()
-
-    def _loglikes(self, theta: FloatArray) -> FloatArray:
-        return self._histories().loglikes(self._process, self._params(theta))
-
-    def _loglike(self, theta: FloatArray) -> float:
-        """Not held to the bounds, so that differences can be taken across them."""
-        total = float(self._compressed.loglikes(self._process, self._params(theta)).sum())
-        return total if np.isfinite(total) else -np.inf
+    def _problem(self) -> Problem:
+        return Problem(self.data, self._process, _specification.held(self._process, self.fixed))
 
 
-def _checked(
-    kind: str, values: Mapping[str, float], bounds: Mapping[str, tuple[float, float]]
-) -> dict[str, float]:
-    ranges = {name: bounds[choice(kind, name, bounds)] for name in values}
-    return {
-        n: number(n, values[n], at_least=low, at_most=high) for n, (low, high) in ranges.items()
-    }
+def _recorded(options: dict[str, Any]) -> dict[str, Any]:
+    return {name: x for name, x in options.items() if x or name not in _RECORDED_IF_SET}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ import pandas as pd
 from ctmodels._checks import MAX_DRAWS, array, count, generator, number
 from ctmodels._typing import FloatArray, IntArray, Seed
 from ctmodels.errors import InputError
+from ctmodels.income import NormalMixture
 from likelihood.earnings._process import slopes_are_possible
 
 Variance = float | Callable[[int, IntArray], FloatArray]
@@ -25,14 +26,17 @@ def simulate_earnings(
     transitory_variance: Variance = 0.06,
     fixed_effect_variance: float = 0.08,
     initial_variance: float = 0.05,
-    ma: float = 0.0,
+    ma: float | Sequence[float] = 0.0,
     slope_variance: float = 0.0,
     slope_covariance: float = 0.0,
     ages: tuple[int, int] = (25, 44),
     missing: float = 0.1,
     seed: Seed = None,
+    measurement_variance: float = 0.0,
+    innovation_mixture: NormalMixture | None = None,
+    transitory_mixture: NormalMixture | None = None,
 ) -> pd.DataFrame:
-    """Draw an unbalanced panel from the process of `EarningsModel`, with normal shocks.
+    """Draw an unbalanced panel from the process of `EarningsModel`.
 
     Cohorts enter at the youngest of `ages` and leave after the oldest, and each person is there
     in the middle year. Log earnings add an age profile and a trend to the process.
@@ -43,8 +47,12 @@ def simulate_earnings(
         The numbers of people and of years, which count from 2000.
     innovation_variance, transitory_variance : float or callable
         A function takes an age and an array of years, and returns the variances.
+    ma : float or sequence of float
+        The coefficients on the lags of the transitory shock.
     missing : float
         The chance that any one observation is lost.
+    innovation_mixture, transitory_mixture : NormalMixture, optional
+        The shape of a shock, which is scaled to its variance. By default it is normal.
 
     Returns
     -------
@@ -55,23 +63,33 @@ def simulate_earnings(
     life = np.arange(youngest, count("The oldest age", ages[1], at_least=youngest + 1) + 1)
     count("n", n, at_most=MAX_DRAWS // len(life))
     rng, middle = generator(seed), FIRST_YEAR + count("periods", periods, at_least=2) // 2
-    persistence, ma = number("persistence", persistence), number("ma", ma)
+    persistence, lags = number("persistence", persistence), array("ma", ma).ravel()
+    for mixture in (innovation_mixture, transitory_mixture):
+        if not isinstance(mixture, NormalMixture | None):
+            raise InputError(f"A mixture must be a NormalMixture, not {type(mixture).__name__}.")
     cohorts = middle - rng.choice(life, n)
     alpha, beta = _profiles(rng, n, fixed_effect_variance, slope_variance, slope_covariance)
 
-    def shock(variance: Variance, age: int) -> FloatArray:
+    def shock(variance: Variance, age: int, shape: NormalMixture | None = None) -> FloatArray:
         values = array(
             "A variance", variance(age, cohorts + age) if callable(variance) else variance
         )
         number("A variance", values.min(), at_least=0)
-        return np.sqrt(values) * rng.standard_normal(n)
+        if shape is None:
+            return np.sqrt(values) * rng.standard_normal(n)
+        return np.sqrt(values) * shape.rvs(n, seed=rng) / shape.moments().sd
 
-    y = np.empty((n, len(life)))
-    eps, nu = shock(initial_variance, youngest), shock(transitory_variance, youngest - 1)
+    y, eps = np.empty((n, len(life))), shock(initial_variance, youngest)
+    earlier = [
+        shock(transitory_variance, youngest - 1 - k, transitory_mixture) for k in range(len(lags))
+    ]
     for j, age in enumerate(life.tolist()):
-        eps = persistence * eps + shock(innovation_variance, age) if j else eps
-        nu, lagged = shock(transitory_variance, age), nu
-        y[:, j] = alpha + beta * j + eps + nu + ma * lagged
+        eps = persistence * eps + shock(innovation_variance, age, innovation_mixture) if j else eps
+        nu = shock(transitory_variance, age, transitory_mixture)
+        y[:, j] = alpha + beta * j + eps + nu + sum(map(np.multiply, lags, earlier))
+        earlier = [nu, *earlier[:-1]]
+    if number("measurement_variance", measurement_variance, at_least=0):
+        y += rng.normal(0, measurement_variance**0.5, y.shape)
     years = cohorts[:, None] + life - FIRST_YEAR
     y += 10 + 0.05 * (life - youngest) - 0.001 * (life - youngest) ** 2 + 0.01 * years
     kept = rng.random(y.shape) >= number("missing", missing, at_least=0, below=1)

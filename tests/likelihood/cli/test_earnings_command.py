@@ -47,3 +47,38 @@ def test_a_mistake_is_one_plain_message(cli, file, arguments, message):
 def test_options_of_minimum_distance_are_not_ignored_by_the_likelihood(cli, flag):
     status, _, err = cli("earnings", "--method", "likelihood", *flag)
     assert status == 2 and "for minimum distance" in err
+
+
+def test_the_richer_processes_have_flags(cli, file):
+    arguments = ["--recessions", "1995,2002-2003", "--ma-order", 2, "--murphy-topel", "--json"]
+    arguments += ["--set", "measurement_variance=0.01"]
+    status, printed, _ = cli("earnings", file, "--earnings", "4", "--id", "[red]", *arguments)
+    result = json.loads(printed)
+    assert status == 0 and {"ma_2", "innovation_variance_recession"} <= set(result["params"])
+    assert result["fixed"] == {"measurement_variance": 0.01}
+    assert result["recession_share"] == pytest.approx(2 / 6)
+    assert "Murphy and Topel" in " ".join(result["notes"])
+
+
+def test_mixtures_go_from_a_file_to_a_chain(cli, tmp_path):
+    simulate_earnings(80, 6, ages=(25, 28), persistence=0.5, seed=0).to_csv(tmp_path / "p.csv")
+    arguments = ["--mixture", 2, "--max-sweeps", 1000, "--n", "9,2,2", "--out", tmp_path / "out"]
+    _, printed, _ = cli("earnings", tmp_path / "p.csv", "--earnings", "log_earnings", *arguments)
+    assert "innovation_kurtosis" in printed and "Farmer-Toda chain of 36 states" in printed
+    assert len(pd.read_csv(tmp_path / "out" / "mixtures.csv")) == 16
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--recessions", "2003-2001"], "such as 1975,1980-1982"),
+        (["--recessions", "nber"], "such as 1975,1980-1982"),
+        (["--measurement-error"], "--set measurement_variance"),
+        (["--mixture", 2, "--weights", "optimal"], "Gibbs sampler"),
+        (["--max-sweeps", 10], "go with --mixture"),
+        (["--murphy-topel", "--bootstrap", 5], "repeats the first stage"),
+    ],
+)
+def test_options_that_do_not_go_together(cli, arguments, message):
+    status, _, err = cli("earnings", *arguments)
+    assert status == 2 and message in err

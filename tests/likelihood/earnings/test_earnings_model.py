@@ -93,8 +93,8 @@ def test_the_filter_and_the_moments_agree_with_dense_algebra(persistence, ma, by
 
 def test_pooling_like_histories_keeps_the_likelihood(panel):
     model, theta = EarningsModel(panel), np.array(list(TRUTH.values()))
-    assert len(model._compressed.y) < len(panel.cohorts) / 2
-    assert model.loglike(theta) == pytest.approx(model._loglikes(theta).sum(), rel=1e-12)
+    assert len(model._problem.compressed.y) < len(panel.cohorts) / 2
+    assert model.loglike(theta) == pytest.approx(model._problem.loglikes(theta).sum(), rel=1e-12)
     assert model.loglike(-theta) == -np.inf
 
 

@@ -1,0 +1,246 @@
+"""One chain of the Gibbs sampler for mixtures of normal shocks.
+
+A sweep updates the labels, which say from which component each shock came, and then the
+parameters. Given the labels the model is Gaussian, so in both steps the Kalman filter integrates
+the shocks out. A sampler that drew the shocks too would be held almost still by them.
+
+The parameters move by a random walk. The labels pin some directions far more tightly than the data
+do, above all the mixtures' weights, and the chain is slow there. So a step's direction is drawn
+from the spread of the chain so far, and its length is set by the posterior given the labels.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ctmodels._typing import FloatArray, IntArray
+from ctmodels.errors import ConvergenceError
+from likelihood.earnings import _mixture, _priors
+from likelihood.earnings._kalman import constants_of
+from likelihood.earnings._problem import Problem
+from likelihood.earnings._process import VARYING, slopes_are_possible
+from likelihood.earnings._state_space import Constants, Work
+
+State = dict[str, Any]
+"""A chain between blocks: its ``point`` and ``labels``, and the fields of its `_Walk`."""
+
+_Arguments = tuple[FloatArray, IntArray, np.ndarray, FloatArray, FloatArray, Constants, Work]
+
+_JOINT_STEPS = 3  # of the random walk in a sweep; together they cost about as much as the labels
+# The best length of a step in standard deviations, and the acceptance rate that it gives for a
+# normal target (Roberts, Gelman and Gilks, 1997).
+_LENGTH, _ACCEPTANCE = 2.38, 0.25
+_RETUNE = 100  # sweeps of warm-up between changes to the walk
+_THIN = 5  # neighbouring sweeps are nearly the same
+
+
+class _Walk(NamedTuple):
+    """What the random walk has learnt, as averages over `lessons` stretches of the chain.
+
+    `information` is the precision given the labels; `mean` and `square` are moments of the points.
+    """
+
+    information: FloatArray
+    mean: FloatArray
+    square: FloatArray
+    lessons: int
+    length: float
+
+    def taught(self, information: FloatArray, points: FloatArray, weight: float) -> _Walk:
+        """Take in another stretch, with this weight."""
+        new = (information, points.mean(axis=0), points.T @ points / len(points))
+        a, b, c = ((1 - weight) * old + weight * x for old, x in zip(self[:3], new, strict=True))
+        return self._replace(information=a, mean=b, square=c)
+
+    def steps(self, n: int, rng: np.random.Generator) -> FloatArray:
+        """Draw steps, each about one standard deviation long given the labels."""
+        spread = self.square - np.outer(self.mean, self.mean) + np.linalg.inv(self.information)
+        steps = rng.standard_normal((n, len(spread))) @ np.linalg.cholesky(spread).T
+        lengths = np.sqrt(np.sum(steps @ self.information * steps, axis=1))
+        return steps * (rng.uniform(0.7, 1.3, n) / lengths)[:, None]
+
+
+@dataclass(frozen=True, eq=False)
+class Sweeper:
+    """Runs a chain. A point holds the free parameters, then the shape of each `mixed` shock."""
+
+    problem: Problem
+    components: int
+
+    @cached_property
+    def mixed(self) -> list[int]:
+        """The shocks that have a mixture, 0 for eta and 1 for nu: those not fixed at zero."""
+        names, fixed = map(self.problem.process.variance_names, VARYING), self.problem.fixed
+        return [s for s, own in enumerate(names) if any(fixed.get(name, 1) for name in own)]
+
+    @property
+    def names(self) -> list[str]:
+        """The quantities in a draw."""
+        parts = [f"{x}_{k + 1}" for x in ("weight", "mean", "sd") for k in range(self.components)]
+        shocks = [VARYING[s].removesuffix("_variance") for s in self.mixed]
+        shapes = [
+            f"{shock}_{part}" for shock in shocks for part in ("skewness", "kurtosis", *parts)
+        ]
+        return [*self.problem.bounds, *shapes]
+
+    def warm_up(self, theta: FloatArray, sweeps: int, rng: np.random.Generator) -> State:
+        """Start near the Gaussian estimate `theta`, and tune the walk over so many sweeps."""
+        point, labels = self._start(theta, rng)
+        self._relabel(point, labels, rng)
+        walk = _Walk(self._information(point, labels), point, np.outer(point, point), 1, _LENGTH)
+        for _ in range(sweeps // _RETUNE):
+            points, accepted = self._sweep(point, labels, walk, _RETUNE, rng)
+            point = points[-1]
+            walk = walk.taught(self._information(point, labels), points, 0.6)
+            walk = walk._replace(length=walk.length * float(np.exp(2 * (accepted - _ACCEPTANCE))))
+        return {"point": point, "labels": labels, **walk._asdict()}
+
+    def run(self, state: State, sweeps: int, rng: np.random.Generator) -> State:
+        """Return the state after so many sweeps, with their ``draws``.
+
+        The walk goes on learning between blocks, but less and less, so the chain still converges.
+        """
+        walk = _Walk(*(state[name] for name in _Walk._fields))
+        labels = np.array(state["labels"], np.int8)
+        points, _ = self._sweep(state["point"], labels, walk, sweeps, rng)
+        walk = walk._replace(lessons=walk.lessons + 1)
+        walk = walk.taught(self._information(points[-1], labels), points, 1 / walk.lessons)
+        draws = np.array([self._reported(point) for point in points[::_THIN]])
+        return {"point": points[-1], "labels": labels, **walk._asdict(), "draws": draws}
+
+    def _start(self, theta: FloatArray, rng: np.random.Generator) -> tuple[FloatArray, np.ndarray]:
+        """A point off the bounds, with random fat tails, and labels for it."""
+        theta = 0.98 * theta + 0.02 * np.array(list(self.problem.guess(0.9).values()))
+        if "slope_covariance" in self.problem.bounds and not self._allowed(theta):
+            theta[list(self.problem.bounds).index("slope_covariance")] = 0.0
+        if not self._allowed(theta):
+            raise ConvergenceError(
+                "The sampler has no start. Free slope_covariance, or set it to 0."
+            )
+        shapes = np.zeros((len(self.mixed), 3, self.components - 1))
+        shapes[:, 0] = rng.uniform(-2.2, -1.0, shapes[:, 0].shape)
+        shapes[:, 2] = rng.uniform(0.05, 0.2, shapes[:, 2].shape) * (self.components - 1)
+        labels = np.where(self._labelled, 0, self.components).astype(np.int8)
+        return np.append(theta, shapes), labels
+
+    def _sweep(
+        self, point: FloatArray, labels: np.ndarray, walk: _Walk, n: int, rng: np.random.Generator
+    ) -> tuple[FloatArray, float]:
+        """The point after each of `n` sweeps, and the walk's acceptance rate. Changes `labels`."""
+        point, points, accepted = np.array(point), [], 0
+        moves = walk.length * walk.steps(n * _JOINT_STEPS, rng).reshape(n, _JOINT_STEPS, -1)
+        for steps in moves:
+            counts = self._relabel(point, labels, rng)
+            height = self._log_density(point, labels, counts)
+            for step in steps:
+                reached = self._log_density(point + step, labels, counts)
+                if reached - height > -rng.exponential():
+                    point, height, accepted = point + step, reached, accepted + 1
+            points.append(point.copy())
+        return np.array(points), accepted / (n * _JOINT_STEPS)
+
+    def _relabel(
+        self, point: FloatArray, labels: np.ndarray, rng: np.random.Generator
+    ) -> FloatArray:
+        """Update `labels`, and return the number in each component of each shock."""
+        counts = np.zeros((2, self.components + 1))
+        uniforms = rng.random(np.count_nonzero(self._labelled))
+        _mixture.relabel(*self._arguments(point, labels), uniforms, counts)
+        return counts
+
+    @cached_property
+    def _labelled(self) -> np.ndarray:
+        """Which shocks have a component, indexed [person, shock, period].
+
+        They are those between a person's first and last observation, and the transitory ones only
+        if they enter an observation. Her persistent level at the first is taken as normal.
+        """
+        q = self.problem.process.order
+        seen = np.pad(~np.isnan(self.problem.data.residuals), [(0, 0), (q, 0)])
+        after_first = np.cumsum(seen, axis=1) > seen
+        until_last = np.cumsum(seen[:, ::-1], axis=1)[:, ::-1] > 0
+        entering = np.any([np.roll(seen, -lag, axis=1) for lag in range(q + 1)], axis=0)
+        masks = (after_first & until_last, entering)
+        return np.stack([mask & (s in self.mixed) for s, mask in enumerate(masks)], axis=1)
+
+    @cached_property
+    def _cohorts(self) -> IntArray:
+        return np.searchsorted(self.problem.process.cohorts, self.problem.data.cohorts)
+
+    @cached_property
+    def _limits(self) -> FloatArray:
+        """The free parameters' lower and upper bounds, and the scales of their priors."""
+        bounds = np.array(list(self.problem.bounds.values()))
+        return np.vstack([bounds.T, list(_priors.scales(self.problem).values())])
+
+    @cached_property
+    def _work(self) -> Work:
+        return Work.of(len(self.problem.data.periods), self.problem.process.order)
+
+    def _theta(self, point: FloatArray) -> FloatArray:
+        return point[: len(self.problem.bounds)]
+
+    def _shapes(self, point: FloatArray) -> FloatArray:
+        """A view of the shapes in a point."""
+        return point[len(self.problem.bounds) :].reshape(-1, 3, self.components - 1)
+
+    def _tables(self, point: FloatArray) -> FloatArray:
+        tables = np.ones((2, 3, self.components + 1))
+        tables[:, 1] = 0.0
+        for s, shape in zip(self.mixed, self._shapes(point), strict=True):
+            tables[s] = _mixture.components(shape)
+        return tables
+
+    def _arguments(self, point: FloatArray, labels: np.ndarray) -> _Arguments:
+        """What the compiled loops over people take."""
+        process, p = self.problem.process, self.problem.params(self._theta(point))
+        paths = np.array(process.paths(p))
+        paths[1:] = np.sqrt(paths[1:])
+        people = (self.problem.data.residuals, self._cohorts, labels)
+        return (*people, paths, self._tables(point), constants_of(process, p), self._work)
+
+    def _loglikes(self, point: FloatArray, labels: np.ndarray) -> tuple[Any, Any]:
+        """Each person's log-likelihood given her labels, and the log of each label's chance."""
+        arguments, result = self._arguments(point, labels), np.empty(len(labels))
+        _mixture.loglikes(*arguments, result)
+        return result, np.log(arguments[4][:, 0])
+
+    def _allowed(self, theta: FloatArray) -> bool:
+        inside = np.all((self._limits[0] < theta) & (theta < self._limits[1]))
+        return bool(inside) and slopes_are_possible(self.problem.params(theta))
+
+    def _log_density(self, point: FloatArray, labels: np.ndarray, counts: FloatArray) -> float:
+        """The posterior given the labels, of which `counts` has the number for each component."""
+        theta, prior = self._theta(point), sum(map(_mixture.log_prior, self._shapes(point)))
+        if prior == -np.inf or not self._allowed(theta):
+            return -np.inf
+        terms, chances = self._loglikes(point, labels)
+        prior -= 0.5 * np.sum((theta / self._limits[2]) ** 2)
+        return float(terms.sum() + np.sum(counts * chances) + prior)
+
+    def _information(self, point: FloatArray, labels: np.ndarray) -> FloatArray:
+        """The precision given the labels: the outer product of people's scores, and the prior's."""
+        counts = np.stack([(labels == k).sum(axis=2) for k in range(self.components + 1)], axis=2)
+
+        def terms(at: FloatArray) -> FloatArray:
+            own, chances = self._loglikes(at, labels)
+            return own + np.sum(counts * chances, axis=(1, 2))
+
+        lower, upper, scales = self._limits
+        shapes = np.broadcast_to(np.c_[list(_mixture.PRIOR_SCALES)], self._shapes(point).shape)
+        widths = np.append(np.minimum(scales, upper - lower), shapes)
+        center, steps = terms(point), 1e-7 * widths
+        scores = np.array([terms(point + h) - center for h in np.diag(steps)]) / steps[:, None]
+        return scores @ scores.T + np.diag(widths**-2.0)
+
+    def _reported(self, point: FloatArray) -> FloatArray:
+        parts = [self._theta(point)]
+        for table in self._tables(point)[self.mixed, :, :-1]:
+            weights, m, s = table
+            third, fourth = m**3 + 3 * m * s**2, m**4 + 6 * m**2 * s**2 + 3 * s**4
+            parts += [np.array([third, fourth]) @ weights, table.ravel()]
+        return np.concatenate(parts)
