@@ -20,7 +20,7 @@ from likelihood.earnings_risk import fit_earnings_risk, simulate_panel
 from likelihood.runs import run_tasks
 
 # The second of three steps is the strategy "earnings", which so needs no panels of its own.
-PANELS = {"three-step": 70, "combined": 50, "ngarch": 40, "egarch": 40, "savings": 25}
+PANELS = {"three-step": 70, "combined": 50, "ngarch": 100, "egarch": 40, "savings": 25}
 DRAWS = 250
 
 
