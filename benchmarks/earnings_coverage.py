@@ -101,13 +101,13 @@ DESIGNS = {
     "optimal": (plain(TRUTH), {}, {"optimal weights": OPTIMAL}, 200),
     "optimal-fat": (plain(TRUTH, n=2000, **FAT_TAILS), {}, {"optimal weights": OPTIMAL}, 200),
     "optimal-few": (plain(FADING, n=700, **FAT_TAILS), {}, {"optimal weights": OPTIMAL}, 100),
-    "ma": (plain(FADING | {"ma_2": 0.2, "ma": 0.4}, n=5000), {"ma": 2}, BOTH, 100),
-    "cycle": (cyclical(FADING, n=4000, ages=(25, 36)), {"recessions": RECESSIONS}, BOTH, 100),
+    "ma": (plain(FADING | {"ma_2": 0.2, "ma": 0.4}, n=5000), {"ma": 2}, BOTH, 60),
+    "cycle": (cyclical(FADING, n=4000, ages=(25, 36)), {"recessions": RECESSIONS}, BOTH, 60),
     "error": (
         cyclical(FADING | {"ma": 0.4, "measurement_variance": 0.03}, n=10_000, ages=(25, 36)),
         {"recessions": RECESSIONS, "ma": True, "measurement_error": True},
         {"likelihood": LIKELIHOOD},
-        100,
+        60,
     ),
     "first-stage": (
         with_feedback(FADING, 2000),
@@ -115,7 +115,7 @@ DESIGNS = {
         {"likelihood": LIKELIHOOD} | MURPHY_TOPEL,
         100,
     ),
-    "mixture": (mixed(FADING, n=500, periods=7, ages=(25, 34)), {}, {"Gibbs sampler": None}, 30),
+    "mixture": (mixed(FADING, n=500, periods=7, ages=(25, 34)), {}, {"Gibbs sampler": None}, 20),
 }
 
 
@@ -125,7 +125,7 @@ def study(name):
     def replicate(_, rng):
         model, tables = EarningsModel(draw(rng), **specification), {}
         for label, options in fits.items():
-            gibbs = {"ess": 50, "max_sweeps": 4000, "seed": rng}
+            gibbs = {"ess": 50, "max_sweeps": 3000, "seed": rng}
             fit = model.gibbs(**gibbs) if options is None else model.fit(**options)
             flags = {"converged": fit.converged, "warned": bool(fit.warnings)}
             table = pd.concat([fit.table(), fit.mixtures]).rename_axis("parameter")

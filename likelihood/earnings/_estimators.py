@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ctmodels._checks import choice, count, number
 from ctmodels._typing import FloatArray
 from ctmodels.errors import InputError
 from likelihood._information import generalised_inverse
@@ -14,6 +16,7 @@ from likelihood.earnings import _closed_form, _influence
 from likelihood.earnings._covariances import Cells
 from likelihood.earnings._maximum import LogLikelihood
 from likelihood.earnings._problem import Problem
+from likelihood.earnings._specification import checked
 from likelihood.moments import MinimumDistance, MomentFit, Moments
 
 _PERSISTENCES = (0.9, 0.5, 0.98)
@@ -30,11 +33,23 @@ class Options(NamedTuple):
     weights: str
     lags: int | None
     min_pairs: int
-    start: dict[str, float] | None
+    start: Mapping[str, float] | None
     tol: float
     max_iter: int | None
     errors: bool = True
     murphy_topel: bool = False
+
+    def checked(self, bounds: Mapping[str, tuple[float, float]]) -> Options:
+        """The same options, once each is known to make sense."""
+        return self._replace(
+            method=choice("method", self.method, ESTIMATORS),
+            weights=choice("weights", self.weights, ("equal", "diagonal", "optimal")),
+            lags=None if self.lags is None else count("lags", self.lags),
+            min_pairs=count("min_pairs", self.min_pairs),
+            start=None if self.start is None else checked("free parameter", self.start, bounds),
+            tol=number("tol", self.tol, at_least=1e-15, below=1e-2),
+            max_iter=None if self.max_iter is None else count("max_iter", self.max_iter),
+        )
 
 
 class Found(NamedTuple):
@@ -150,7 +165,7 @@ def by_likelihood(problem: Problem, options: Options) -> Found:
 
 def _likelihood_starts(problem: Problem, options: Options) -> list[FloatArray]:
     if options.start is not None:
-        return [np.array(list((problem.guess(_PERSISTENCES[0]) | options.start).values()))]
+        return [np.array(list((problem.guess(_PERSISTENCES[0]) | dict(options.start)).values()))]
     starts = [np.array(list(problem.guess(persistence).values())) for persistence in _PERSISTENCES]
     rough = options._replace(weights="equal", errors=False, murphy_topel=False, max_iter=50)
     try:

@@ -69,7 +69,7 @@ def estimate(
                     journal.append(index, states)
             blocks.append(np.array([state["draws"] for state in states]))
             kept = np.concatenate(blocks[int(_DISCARDED * len(blocks)) :], axis=1)
-            (ess, rhat), sweeps = _worst(kept), sweeps + _BLOCK
+            (ess, rhat, slowest), sweeps = _worst(kept), sweeps + _BLOCK
             done = ess >= goal.ess and rhat < _RHAT
             status = f"{sweeps:,} sweeps, ESS {ess:,.0f}, R-hat {rhat:.3f}"
             report(min(ess, goal.ess), status)
@@ -77,8 +77,9 @@ def estimate(
     draws = pd.DataFrame(np.concatenate(thinned), columns=sweeper.names)
     doubt = (
         f"The sampler has not converged ({status}; the target is ESS {goal.ess:,.0f} and R-hat "
-        f"below {_RHAT}). Raise max_sweeps (--max-sweeps), or use fewer components: those that the "
-        "data do not need are not identified."
+        f"below {_RHAT}). It is slowest in {sweeper.names[slowest]}. Raise max_sweeps "
+        "(--max-sweeps), or look at the draws: if they switch between two modes, hold a parameter "
+        "fixed (--set), and if a component is not needed, use fewer."
     )
     note = (
         "The estimates, errors and intervals are the posterior's means, standard deviations and "
@@ -100,10 +101,11 @@ def estimate(
 def _block(
     sweeper: Sweeper, theta: FloatArray, state: State | None, rng: np.random.Generator
 ) -> State:
-    return sweeper.run(state or sweeper.warm_up(theta, _BLOCK, rng), _BLOCK, rng)
+    warm = state or sweeper.run(sweeper.start(theta, rng), _BLOCK, rng)
+    return sweeper.run(warm, _BLOCK, rng)
 
 
-def _worst(draws: FloatArray) -> tuple[float, float]:
-    """The smallest ESS and the largest R-hat of draws indexed [chain, draw, quantity]."""
+def _worst(draws: FloatArray) -> tuple[float, float, int]:
+    """The smallest ESS, the largest R-hat and the former's position, of [chain, draw, quantity]."""
     ess, rhat = np.transpose([diagnose(x[..., None]) for x in np.moveaxis(draws, -1, 0)])
-    return float(np.nan_to_num(ess.min())), float(rhat.max())
+    return float(np.nan_to_num(ess.min())), float(rhat.max()), int(ess.argmin())

@@ -34,34 +34,41 @@ _JOINT_STEPS = 3  # of the random walk in a sweep; together they cost about as m
 # The best length of a step in standard deviations, and the acceptance rate that it gives for a
 # normal target (Roberts, Gelman and Gilks, 1997).
 _LENGTH, _ACCEPTANCE = 2.38, 0.25
-_RETUNE = 100  # sweeps of warm-up between changes to the walk
+_STRETCH = 100  # sweeps between changes to the walk
+_MEMORY = 3  # the n-th stretch counts as n^(_MEMORY - 1), so that a poor start is soon forgotten
+_MOST_FAVOUR = 50  # of one direction over another; more would starve the rest while a chain drifts
 _THIN = 5  # neighbouring sweeps are nearly the same
 
 
 class _Walk(NamedTuple):
     """What the random walk has learnt, as averages over `lessons` stretches of the chain.
 
-    `information` is the precision given the labels; `mean` and `square` are moments of the points.
+    `information` is the precision given the labels, and `spread` the covariance of the points in a
+    stretch. Each stretch changes the walk less than the last, so the chain still converges.
     """
 
     information: FloatArray
-    mean: FloatArray
-    square: FloatArray
-    lessons: int
+    spread: FloatArray
     length: float
+    lessons: int
 
-    def taught(self, information: FloatArray, points: FloatArray, weight: float) -> _Walk:
-        """Take in another stretch, with this weight."""
-        new = (information, points.mean(axis=0), points.T @ points / len(points))
-        a, b, c = ((1 - weight) * old + weight * x for old, x in zip(self[:3], new, strict=True))
-        return self._replace(information=a, mean=b, square=c)
+    def taught(self, information: FloatArray, points: FloatArray, accepted: float) -> _Walk:
+        """Take in another stretch, in which this share of the steps was accepted."""
+        weight = _MEMORY / (self.lessons + _MEMORY)
+        return _Walk(
+            (1 - weight) * self.information + weight * information,
+            (1 - weight) * self.spread + weight * np.cov(points.T),
+            self.length * float(np.exp(3 * weight * (accepted - _ACCEPTANCE))),
+            self.lessons + 1,
+        )
 
     def steps(self, n: int, rng: np.random.Generator) -> FloatArray:
-        """Draw steps, each about one standard deviation long given the labels."""
-        spread = self.square - np.outer(self.mean, self.mean) + np.linalg.inv(self.information)
-        steps = rng.standard_normal((n, len(spread))) @ np.linalg.cholesky(spread).T
-        lengths = np.sqrt(np.sum(steps @ self.information * steps, axis=1))
-        return steps * (rng.uniform(0.7, 1.3, n) / lengths)[:, None]
+        """Draw steps, each about `length` standard deviations long given the labels."""
+        root = np.linalg.cholesky(self.information)
+        ratios, axes = np.linalg.eigh(root.T @ self.spread @ root)
+        steps = rng.standard_normal((n, len(root))) * np.sqrt(np.clip(ratios, 1, _MOST_FAVOUR))
+        steps *= (self.length * rng.uniform(0.7, 1.3, n) / np.linalg.norm(steps, axis=1))[:, None]
+        return np.linalg.solve(root.T, axes @ steps.T).T
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,30 +94,24 @@ class Sweeper:
         ]
         return [*self.problem.bounds, *shapes]
 
-    def warm_up(self, theta: FloatArray, sweeps: int, rng: np.random.Generator) -> State:
-        """Start near the Gaussian estimate `theta`, and tune the walk over so many sweeps."""
+    def start(self, theta: FloatArray, rng: np.random.Generator) -> State:
+        """Start near the Gaussian estimate `theta`."""
         point, labels = self._start(theta, rng)
         self._relabel(point, labels, rng)
-        walk = _Walk(self._information(point, labels), point, np.outer(point, point), 1, _LENGTH)
-        for _ in range(sweeps // _RETUNE):
-            points, accepted = self._sweep(point, labels, walk, _RETUNE, rng)
-            point = points[-1]
-            walk = walk.taught(self._information(point, labels), points, 0.6)
-            walk = walk._replace(length=walk.length * float(np.exp(2 * (accepted - _ACCEPTANCE))))
+        information = self._information(point, labels)
+        walk = _Walk(information, np.zeros_like(information), _LENGTH, 0)
         return {"point": point, "labels": labels, **walk._asdict()}
 
     def run(self, state: State, sweeps: int, rng: np.random.Generator) -> State:
-        """Return the state after so many sweeps, with their ``draws``.
-
-        The walk goes on learning between blocks, but less and less, so the chain still converges.
-        """
+        """Return the state after so many sweeps, with their ``draws``."""
         walk = _Walk(*(state[name] for name in _Walk._fields))
-        labels = np.array(state["labels"], np.int8)
-        points, _ = self._sweep(state["point"], labels, walk, sweeps, rng)
-        walk = walk._replace(lessons=walk.lessons + 1)
-        walk = walk.taught(self._information(points[-1], labels), points, 1 / walk.lessons)
-        draws = np.array([self._reported(point) for point in points[::_THIN]])
-        return {"point": points[-1], "labels": labels, **walk._asdict(), "draws": draws}
+        point, labels, draws = state["point"], np.array(state["labels"], np.int8), []
+        for _ in range(sweeps // _STRETCH):
+            points, accepted = self._sweep(point, labels, walk, _STRETCH, rng)
+            point = points[-1]
+            walk = walk.taught(self._information(point, labels), points, accepted)
+            draws += [self._reported(each) for each in points[::_THIN]]
+        return {"point": point, "labels": labels, **walk._asdict(), "draws": np.array(draws)}
 
     def _start(self, theta: FloatArray, rng: np.random.Generator) -> tuple[FloatArray, np.ndarray]:
         """A point off the bounds, with random fat tails, and labels for it."""
@@ -132,7 +133,7 @@ class Sweeper:
     ) -> tuple[FloatArray, float]:
         """The point after each of `n` sweeps, and the walk's acceptance rate. Changes `labels`."""
         point, points, accepted = np.array(point), [], 0
-        moves = walk.length * walk.steps(n * _JOINT_STEPS, rng).reshape(n, _JOINT_STEPS, -1)
+        moves = walk.steps(n * _JOINT_STEPS, rng).reshape(n, _JOINT_STEPS, -1)
         for steps in moves:
             counts = self._relabel(point, labels, rng)
             height = self._log_density(point, labels, counts)
@@ -235,6 +236,7 @@ class Sweeper:
         widths = np.append(np.minimum(scales, upper - lower), shapes)
         center, steps = terms(point), 1e-7 * widths
         scores = np.array([terms(point + h) - center for h in np.diag(steps)]) / steps[:, None]
+        scores -= scores.mean(axis=1, keepdims=True)
         return scores @ scores.T + np.diag(widths**-2.0)
 
     def _reported(self, point: FloatArray) -> FloatArray:

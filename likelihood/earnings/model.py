@@ -143,7 +143,9 @@ class EarningsModel:
         murphy_topel : bool
             Carry the first stage's error into the standard errors (Murphy and Topel 1985).
         """
-        options = self._options(method, weights, lags, min_pairs, start, tol, max_iter)
+        options = Options(method, weights, lags, min_pairs, start, tol, max_iter).checked(
+            self.bounds
+        )
         if method != "distance" and (weights != "equal" or lags is not None):
             raise InputError(f"weights and lags are for minimum distance, not method={method!r}.")
         if murphy_topel and method == "closed-form":
@@ -296,26 +298,6 @@ class EarningsModel:
         if not found.converged:
             raise ConvergenceError("The fit did not converge.")
         return found.theta
-
-    def _options(
-        self,
-        method: str,
-        weights: str,
-        lags: int | None,
-        min_pairs: int,
-        start: Mapping[str, float] | None,
-        tol: float,
-        max_iter: int | None,
-    ) -> Options:
-        return Options(
-            choice("method", method, ESTIMATORS),
-            choice("weights", weights, ("equal", "diagonal", "optimal")),
-            None if lags is None else count("lags", lags),
-            count("min_pairs", min_pairs),
-            None if start is None else _specification.checked("free parameter", start, self.bounds),
-            number("tol", tol, at_least=1e-15, below=1e-2),
-            None if max_iter is None else count("max_iter", max_iter),
-        )
 
     def _result(self, found: Found, options: Options) -> EarningsFit:
         p, names = self._problem.params(found.theta), list(self.free)
