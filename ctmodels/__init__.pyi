@@ -7,6 +7,8 @@ from .continuous.economies.government import Government as Government
 from .continuous.economies.household import Household as Household
 from .continuous.economies.huggett import Huggett as Huggett
 from .continuous.economies.perpetual_youth import PerpetualYouth as PerpetualYouth
+from .continuous.two_assets.economy import TwoAssetEconomy as TwoAssetEconomy
+from .continuous.two_assets.household import TwoAssetHousehold as TwoAssetHousehold
 from .distribution import WealthDistribution as WealthDistribution
 from .errors import ConvergenceError as ConvergenceError
 from .errors import InputError as InputError

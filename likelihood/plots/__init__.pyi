@@ -24,3 +24,4 @@ from .solution import plot_solution as plot_solution
 from .studies import plot_bootstrap as plot_bootstrap
 from .studies import plot_monte_carlo as plot_monte_carlo
 from .transition import plot_transition as plot_transition
+from .two_assets import plot_two_assets as plot_two_assets

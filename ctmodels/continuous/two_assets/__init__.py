@@ -1,0 +1,1 @@
+"""Households with liquid and illiquid wealth. docs/two_assets.md has the equations."""

@@ -1,0 +1,175 @@
+"""The prices that clear the markets for capital and, if there is one, for bonds.
+
+Prices are the pair (illiquid return, liquid rate). They are bracketed on coarse grids, and then
+Newton's method clears the markets for the extrapolated means of the fine ones.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ctmodels._typing import FloatArray
+from ctmodels.continuous.two_assets import _refinement
+from ctmodels.continuous.two_assets._extrapolation import Estimate
+from ctmodels.continuous.two_assets._problem import Problem
+from ctmodels.continuous.two_assets._solver import GridSolution
+from ctmodels.continuous.two_assets._statistics import asset_means
+from ctmodels.continuous.two_assets._tangents import mass_derivatives
+from ctmodels.errors import ConvergenceError, InputError, ModelError, NoEquilibriumError
+
+_ROUGH_TOL = 0.05  # the grids' tol while prices are bracketed
+_ROUGH_PRICE = 2e-5  # how closely they are bracketed
+_ROUGH_EXCESS = 0.3  # a bracket that closes on more than this has found a jump, not a root
+_FIRST_STEP = 0.004  # of the search for a bracket, in a rate of return
+_LOWEST_RATE = -0.5  # on bonds
+_CLEARED = 1e-6  # excess supply, over demand plus a year of earnings
+_MOST_STEPS = 25
+_MOST_ROUNDS = 3  # of choosing grids, and clearing the markets on them
+_PRICE_STEP = 1e-6  # for differences of explicit formulas
+
+
+class Markets(NamedTuple):
+    """What households face at given prices, and what they must hold of (capital, bonds).
+
+    ``demand`` has one entry if the liquid rate stays at its guess.
+    """
+
+    problem: Callable[[FloatArray], Problem]
+    demand: Callable[[FloatArray], FloatArray]
+    guess: FloatArray
+    lowest_return: float
+
+
+class Cleared(NamedTuple):
+    """The prices, their grid errors, and the households' solutions on three nested grids."""
+
+    prices: FloatArray
+    errors: FloatArray
+    levels: list[GridSolution]
+
+
+def clear(markets: Markets, tol: float) -> Cleared:
+    """Return the equilibrium, on grids that meet ``tol`` at its prices if any can."""
+    prices = _rough_prices(markets)
+    for _ in range(_MOST_ROUNDS):
+        levels = _refinement.refine(markets.problem(prices), tol)
+        met = _refinement.accuracy(levels).overall <= tol
+        prices, levels, jacobian = _newton(markets, prices, levels)
+        accuracy = _refinement.accuracy(levels)
+        if accuracy.overall <= tol or not met:
+            break
+    errors = np.abs(np.linalg.inv(jacobian)) @ accuracy.each[1::-1][: len(jacobian)]
+    return Cleared(prices, np.append(errors, 0.0)[:2], levels)
+
+
+def _supply(estimate: Estimate) -> FloatArray:
+    return estimate.of(lambda level: asset_means(level, level.mass))[::-1]
+
+
+def _rough_prices(markets: Markets) -> FloatArray:
+    """Clear the capital market at each liquid rate that the search of the bond market tries."""
+    prices, excess = markets.guess.copy(), np.zeros(markets.demand(markets.guess).size)
+
+    def excess_supply() -> FloatArray:
+        problem, demand = markets.problem(prices), markets.demand(prices)
+        problem.check()
+        mesh, pilot = _refinement.plan(problem, _ROUGH_TOL)
+        supply = _supply(Estimate(pilot, GridSolution(problem, mesh.grid(0), pilot)))[: demand.size]
+        return (supply - demand) / (np.abs(supply) + np.abs(demand) + 0.1 * problem.earnings)
+
+    def capital(rate: float) -> float:
+        prices[0] = rate
+        excess[:] = excess_supply()
+        return excess[0]
+
+    def bonds(rate: float) -> float:
+        prices[1] = rate
+        _root(capital, prices[0], markets.lowest_return, "capital")
+        return excess[1]
+
+    if excess.size == 1:
+        _root(capital, prices[0], markets.lowest_return, "capital")
+    else:
+        _root(bonds, prices[1], _LOWEST_RATE, "bonds")
+    return prices
+
+
+def _root(excess: Callable[[float], float], guess: float, lowest: float, asset: str) -> None:
+    """Find the rate at which an increasing excess supply is zero; it is the last one tried."""
+    from scipy.optimize import brentq
+
+    tried: dict[float, float] = {}
+    obstacles = []
+
+    def bounded(rate: float) -> float:
+        """A rate at which the households have no stationary law counts as too high."""
+        if rate not in tried:
+            try:
+                tried[rate] = excess(rate)
+            except ModelError as obstacle:
+                tried[rate] = 1.0
+                obstacles.append(f" At {rate:.4g}: {obstacle}")
+        return tried[rate]
+
+    too_high, step, near = bounded(guess) > 0, _FIRST_STEP, guess
+    while step < 1.0:
+        far = max(near - step, 0.5 * (near + lowest)) if too_high else near + step
+        if (bounded(far) > 0) != too_high:
+            root = brentq(bounded, near, far, xtol=_ROUGH_PRICE)
+            if abs(bounded(root)) < _ROUGH_EXCESS:
+                excess(root)
+                return
+            break
+        near, step = far, 2.0 * step
+    reason = obstacles[-1] if obstacles else f" Change what households must hold of {asset}."
+    raise NoEquilibriumError(f"No rate of return clears the market for {asset}.{reason}")
+
+
+def _jacobian(markets: Markets, prices: FloatArray, estimate: Estimate) -> FloatArray:
+    """Return the derivatives of the excess supplies in the prices that clear them."""
+    n, problem = markets.demand(prices).size, estimate.fine.problem
+
+    def slopes(function: Callable[[FloatArray], FloatArray]) -> FloatArray:
+        steps = _PRICE_STEP * np.eye(n, 2)
+        gaps = [function(prices + step) - function(prices - step) for step in steps]
+        return np.array(gaps) / (2.0 * _PRICE_STEP)
+
+    directions = [problem.shaped(row) for row in slopes(lambda p: markets.problem(p).flat())]
+    supply = estimate.of(lambda level: asset_means(level, mass_derivatives(level, directions)))
+    return (supply[:, ::-1][:, :n] - slopes(markets.demand)).T
+
+
+def _newton(
+    markets: Markets, prices: FloatArray, levels: list[GridSolution]
+) -> tuple[FloatArray, list[GridSolution], FloatArray]:
+    """Clear the markets on these grids. Derivatives from the two coarser ones are near enough."""
+
+    def excess_at(prices: FloatArray, levels: list[GridSolution]) -> tuple[FloatArray, float]:
+        demand = markets.demand(prices)
+        excess = _supply(Estimate(levels[2], levels[1]))[: demand.size] - demand
+        return excess, float(np.abs(excess / (np.abs(demand) + levels[0].problem.earnings)).max())
+
+    levels = [GridSolution(level.problem, level.grid, level) for level in levels]  # more exactly
+    (excess, size), length = excess_at(prices, levels), 1.0
+    for _ in range(_MOST_STEPS):
+        if length == 1.0:
+            jacobian = _jacobian(markets, prices, Estimate(levels[1], levels[0]))
+        if size <= _CLEARED:
+            return prices, levels, jacobian
+        trial = prices - length * np.append(np.linalg.lstsq(jacobian, excess)[0], 0.0)[:2]
+        try:
+            (problem := markets.problem(trial)).check()
+            moved = [GridSolution(problem, level.grid, level) for level in levels]
+            its_excess, its_size = excess_at(trial, moved)
+        except (InputError, NoEquilibriumError):
+            its_size = math.inf
+        if its_size < size:
+            prices, levels, excess, size, length = trial, moved, its_excess, its_size, 1.0
+        else:
+            length *= 0.5
+    raise ConvergenceError(
+        f"The markets did not clear: excess supply is still {size:.1e} of demand, at an illiquid "
+        f"return of {prices[0]:.5g} and r = {prices[1]:.5g}. Try a smaller tol."
+    )
