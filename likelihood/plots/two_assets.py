@@ -72,4 +72,5 @@ def _actions(ax: Any, solution: TwoAssetSolution, state: int, tops: list[float])
     ax.pcolormesh(liquid, illiquid, signs, cmap=colors, vmin=-1, vmax=1, rasterized=True)
     ax.set(xlabel="liquid wealth", ylabel="illiquid wealth", title=f"Income state {state}")
     ax.set(xlim=(liquid[0], min(3.0 * tops[0], liquid[-1])), ylim=(illiquid[0], tops[1]))
-    ax.legend(handles=[Patch(color=color, label=name) for name, color in _ACTIONS.items()])
+    patches = [Patch(color=color, label=name) for name, color in _ACTIONS.items()]
+    ax.legend(handles=patches, loc="upper left")

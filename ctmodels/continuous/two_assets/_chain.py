@@ -48,7 +48,8 @@ class Chain:
         rates: FloatArray,
         shift: float,
     ) -> None:
-        self.flow = Flow(*_order(*grid, liquid_drift, illiquid_drift, rates, shift), rates)
+        links, speeds, loops = _order(*grid, liquid_drift, illiquid_drift, rates, shift)
+        self.flow = Flow(links, speeds, loops, rates)
         self.sweeps = 0
         self._factors: Any = None
 

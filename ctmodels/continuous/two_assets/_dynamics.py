@@ -62,7 +62,8 @@ def panel(
     if shape[1] > 1:
         drifts, births = policy[3:], problem.death_rate * problem.newborns
         _advance(grid, drifts, problem.rates, births, period, paths, rng)
-    liquid, illiquid, state, generation = (path.ravel() for path in paths)
+    flat: list[Any] = [path.ravel() for path in paths]
+    liquid, illiquid, state, generation = flat
     where = state, *locate(grid.liquid, liquid), *locate(grid.illiquid, illiquid)
     household, time = np.divmod(np.arange(state.size), shape[1])
     return pd.DataFrame(

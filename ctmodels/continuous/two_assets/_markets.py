@@ -26,6 +26,7 @@ _FIRST_STEP = 0.004  # of the search for a bracket, in a rate of return
 _LOWEST_RATE = -0.5  # on bonds
 _CLEARED = 1e-6  # excess supply, over demand plus a year of earnings
 _MOST_STEPS = 25
+_GOOD_STEP = 0.2  # the most of the excess supply that a step with good derivatives leaves
 _MOST_ROUNDS = 3  # of choosing grids, and clearing the markets on them
 _PRICE_STEP = 1e-6  # for differences of explicit formulas
 
@@ -144,7 +145,10 @@ def _jacobian(markets: Markets, prices: FloatArray, estimate: Estimate) -> Float
 def _newton(
     markets: Markets, prices: FloatArray, levels: list[GridSolution]
 ) -> tuple[FloatArray, list[GridSolution], FloatArray]:
-    """Clear the markets on these grids. Derivatives from the two coarser ones are near enough."""
+    """Clear the markets on these grids.
+
+    The derivatives come from the two coarser grids, until a step with them disappoints.
+    """
 
     def excess_at(prices: FloatArray, levels: list[GridSolution]) -> tuple[FloatArray, float]:
         demand = markets.demand(prices)
@@ -152,10 +156,9 @@ def _newton(
         return excess, float(np.abs(excess / (np.abs(demand) + levels[0].problem.earnings)).max())
 
     levels = [GridSolution(level.problem, level.grid, level) for level in levels]  # more exactly
-    (excess, size), length = excess_at(prices, levels), 1.0
+    (excess, size), length, finer = excess_at(prices, levels), 1.0, 1
     for _ in range(_MOST_STEPS):
-        if length == 1.0:
-            jacobian = _jacobian(markets, prices, Estimate(levels[1], levels[0]))
+        jacobian = _jacobian(markets, prices, Estimate(levels[finer], levels[finer - 1]))
         if size <= _CLEARED:
             return prices, levels, jacobian
         trial = prices - length * np.append(np.linalg.lstsq(jacobian, excess)[0], 0.0)[:2]
@@ -165,6 +168,7 @@ def _newton(
             its_excess, its_size = excess_at(trial, moved)
         except (InputError, NoEquilibriumError):
             its_size = math.inf
+        finer = 2 if its_size > _GOOD_STEP * size else finer
         if its_size < size:
             prices, levels, excess, size, length = trial, moved, its_excess, its_size, 1.0
         else:

@@ -1,7 +1,7 @@
 """The two-asset household's problem as plain data, and what follows from it in closed form."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -60,7 +60,7 @@ class Problem(NamedTuple):
     def shaped(self, vector: FloatArray) -> "Problem":
         """Undo :meth:`flat`, for a vector from a problem with as many income states."""
         pieces = np.split(vector, np.cumsum([np.size(term) for term in self])[:-1])
-        terms = zip(pieces, self, strict=True)
+        terms: Any = zip(pieces, self, strict=True)
         return Problem._make(piece.reshape(np.shape(term))[()] for piece, term in terms)
 
     def liquid_inflow(self, liquid: FloatArray) -> FloatArray:

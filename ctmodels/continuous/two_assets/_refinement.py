@@ -29,7 +29,7 @@ _REBALANCING = 0.8, 3.0  # limits on the factor that multiplies liquid cells, an
 _ITERATION_SHARE = (
     5e-4  # the HJB equation's tolerance over tol; it moves means by less than tol / 20
 )
-_MOST_UNKNOWNS = 1_500_000  # about ten seconds, and half a gigabyte
+_MOST_UNKNOWNS = 2_000_000  # about ten seconds, and half a gigabyte
 _USELESS = 0.1  # the error in net worth beyond which the finest grid is refused, not returned
 # Two extrapolations can agree by chance, so the error is at least this share of the correction.
 _LEAST_ERROR = 0.05
@@ -95,10 +95,12 @@ def accuracy(levels: list[GridSolution]) -> Accuracy:
     finest, middle, coarsest = (statistics(level) for level in levels[::-1])
     each = np.abs(2.0 * finest - 3.0 * middle + coarsest)
     each = np.maximum(each, _LEAST_ERROR * np.abs(finest - middle))
+    # What extrapolation leaves is of the second order: a third of this distance. Half is safer.
+    distances = _distances(fine.grid, fine.signed_mass, coarse.signed_mass) / 2.0
     lost = _lost_beyond_top(levels[2])
+    each[:2] = np.maximum(each[:2], distances)
     each[:3] += [*lost, lost.sum()]
-    distances = _distances(fine.grid, fine.signed_mass, coarse.signed_mass) / 2.0 + lost
-    return Accuracy(float((np.maximum(distances, each[:2]) / _sizes(levels[2])).max()), each)
+    return Accuracy(float((each[:2] / _sizes(levels[2])).max()), each)
 
 
 def accuracy_of_given_grid(solved: GridSolution) -> Accuracy:

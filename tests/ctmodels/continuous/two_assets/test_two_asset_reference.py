@@ -90,11 +90,11 @@ def test_without_risk_households_settle_where_the_euler_equation_says():
 
 def test_the_tail_is_that_of_the_closed_form(mortal):
     rich = mortal.replace(illiquid_return=0.075)
-    solved = rich.solve(tol=0.03)
+    solved = rich.solve(tol=0.01)
     low, high = 4e3, 4e4
     slope = (solved.illiquid.logsf(low) - solved.illiquid.logsf(high)) / np.log(high / low)
     assert 1.2 < solved.tail_exponent < 2
-    assert slope == pytest.approx(solved.tail_exponent, rel=0.03)
+    assert slope == pytest.approx(solved.tail_exponent, rel=0.01)
 
 
 def test_a_short_grid_is_named(household):

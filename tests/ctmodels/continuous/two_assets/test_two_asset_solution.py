@@ -35,7 +35,9 @@ def test_the_laws_agree_with_each_other(solved):
     assert solved.mass.min() >= 0
     assert solved.mass.sum(axis=(1, 2)) @ liquid == pytest.approx(means["liquid"], abs=1e-3)
     assert solved.mass.sum(axis=(0, 2)) @ illiquid == pytest.approx(means["illiquid"], rel=1e-4)
-    assert solved.cdf([-0.5, 0, 1], np.inf) == pytest.approx(solved.liquid.cdf([-0.5, 0, 1]), abs=2e-3)
+    assert solved.cdf([-0.5, 0, 1], np.inf) == pytest.approx(
+        solved.liquid.cdf([-0.5, 0, 1]), abs=2e-3
+    )
     assert solved.cdf(np.inf, 15) == pytest.approx(solved.illiquid.cdf(15), abs=1e-3)
 
 
@@ -70,7 +72,7 @@ def test_a_panel_stays_stationary(solved):
 
 
 def test_the_mpc_over_an_instant_is_the_slope_of_consumption(household):
-    solved = household.solve((np.linspace(-2, 10, 61), np.linspace(0, 70, 36)))
+    solved = household.solve((np.linspace(-2, 10, 61), np.linspace(0, 100, 51)))
     slope = np.diff(solved.consumption, axis=0) / 0.2
     assert solved.mpc(1e-5, 0.2)[:-1] / 1e-5 == pytest.approx(slope, rel=2e-3)
 
@@ -131,12 +133,16 @@ def test_an_equilibrium_clears_every_market(liquid_market):
     equilibrium, rough = economy.solve(tol=0.005), economy.solve(tol=0.1)
     means = equilibrium.aggregates
     assert equilibrium.illiquid.mean() == pytest.approx(equilibrium.capital, rel=1e-5)
-    assert 0.36 * means["output"] / means["capital"] - 0.05 == pytest.approx(means["illiquid_return"])
+    assert 0.36 * means["output"] / means["capital"] - 0.05 == pytest.approx(
+        means["illiquid_return"]
+    )
     from_abroad = 0.02 * means["liquid"] if "r" in liquid_market else 0.0
     uses = means["consumption"] + means["adjustment_cost"] + 0.05 * means["capital"]
     assert uses == pytest.approx(means["output"] + from_abroad, rel=1e-5)
     alone = equilibrium.household.solve(tol=0.005).aggregates
-    assert alone["liquid"] == pytest.approx(liquid_market.get("bond_supply", means["liquid"]), rel=0.01)
+    assert alone["liquid"] == pytest.approx(
+        liquid_market.get("bond_supply", means["liquid"]), rel=0.01
+    )
     for name in "r", "illiquid_return", "capital":
         assert abs(rough.aggregates[name] - means[name]) <= rough.errors[name]
     assert "illiquid_return" in equilibrium.summary()
