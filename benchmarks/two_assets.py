@@ -73,7 +73,7 @@ def random_household(rng: np.random.Generator) -> TwoAssetHousehold:
         borrowing_wedge=sometimes(rng.uniform(0, 0.12)),
         linear_cost=sometimes(rng.uniform(0, 0.2)),
         convex_cost=log_uniform(0.05, 10),
-        cost_offset=sometimes(w * log_uniform(0.05, 3)),
+        cost_offset=sometimes(log_uniform(0.05, 3)),
         contribution=sometimes(rng.uniform(0, 0.15)),
         death_rate=death_rate,
         income=PoissonIncome(levels=np.sort(rng.lognormal(0, 0.6, states)), rates=rates),

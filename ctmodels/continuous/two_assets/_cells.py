@@ -28,11 +28,16 @@ def share_below(nodes: FloatArray, points: FloatArray) -> FloatArray:
     return np.where(points >= high, 1.0, np.clip((points - low) / width, 0.0, 1.0))
 
 
-def marginal_law(nodes: FloatArray, mass: FloatArray) -> WealthDistribution:
-    """Return the law of masses with shape (nodes, states)."""
+def upper_edges(nodes: FloatArray) -> FloatArray:
+    """Return the edges as a :class:`WealthDistribution` has them: the first atom, then each top."""
     edges = cell_edges(nodes)[1:]
     edges[0] = nodes[0]
     for atom in np.flatnonzero(np.diff(edges) == 0):  # An atom at zero becomes a hairline cell.
         edges[atom] = 1e-12 * nodes[atom]
+    return edges
+
+
+def marginal_law(nodes: FloatArray, mass: FloatArray) -> WealthDistribution:
+    """Return the law of masses with shape (nodes, states)."""
     with np.errstate(divide="ignore"):
-        return WealthDistribution(edges, np.log(mass), nodes)
+        return WealthDistribution(upper_edges(nodes), np.log(mass), nodes)

@@ -15,6 +15,7 @@ from ctmodels.continuous.two_assets._solver import GridSolution
 if TYPE_CHECKING:
     import pandas as pd
 
+WINDFALL = 0.01  # of a year's mean earnings: about the $500 of the studies of tax rebates
 _MPC_STEPS = 10  # implicit steps over the horizon; extrapolated with twice as many
 _LONGEST_STEP = 0.01  # years, in the integration of wealth between jumps
 

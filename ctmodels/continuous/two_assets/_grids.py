@@ -27,11 +27,18 @@ class Axis(NamedTuple):
     top: float
     cells: float  # of the coarsest grid, if the range is the usual one
 
+    @property
+    def _reach(self) -> float:
+        return _TAIL * math.asinh(math.asinh(math.sqrt(self.top / self.scale)) / _TAIL)
+
+    def with_cells(self, cells: int) -> Self:
+        """Return the axis whose coarsest grid has just so many cells."""
+        return self._replace(cells=cells / max(1.0, self._reach / _USUAL_REACH))
+
     def nodes(self, halvings: int) -> FloatArray:
         """Return the nodes after the coarsest cells have been halved so many times."""
-        reach = _TAIL * math.asinh(math.asinh(math.sqrt(self.top / self.scale)) / _TAIL)
-        cells = round(self.cells * max(1.0, reach / _USUAL_REACH)) << halvings
-        even = np.linspace(0.0, reach, cells + 1)
+        cells = round(self.cells * max(1.0, self._reach / _USUAL_REACH)) << halvings
+        even = np.linspace(0.0, self._reach, cells + 1)
         return self.scale * np.sinh(_TAIL * np.sinh(even / _TAIL)) ** 2
 
 
@@ -60,7 +67,7 @@ class Mesh(NamedTuple):
         """Return the grid after the coarsest cells have been halved so many times."""
         liquid = self.liquid.nodes(halvings)
         if self.borrowing_limit < 0:
-            cells = round(_DEBT_CELLS * self.liquid.cells / _LIQUID_CELLS) << halvings
+            cells = max(round(_DEBT_CELLS * self.liquid.cells / _LIQUID_CELLS), 2) << halvings
             angles = np.linspace(0.0, 0.5 * math.pi, cells + 1)[:-1]
             liquid = np.concatenate([self.borrowing_limit * np.cos(angles) ** 2, liquid])
         return Grid(liquid, self.lowest_illiquid + self.illiquid.nodes(halvings))

@@ -39,3 +39,9 @@ def statistics(solved: GridSolution) -> FloatArray:
     return np.array(
         [liquid, illiquid, liquid + illiquid, *flows, *shares, *hand_to_mouth(solved, week, week)]
     )
+
+
+def named(values: FloatArray) -> dict[str, float]:
+    """Return extrapolated :func:`statistics` by name, with the shares kept between 0 and 1."""
+    means, shares = values[: len(MEANS)], np.clip(values[len(MEANS) :], 0.0, 1.0)
+    return dict(zip(MEANS + SHARES, [*means.tolist(), *shares.tolist()], strict=True))

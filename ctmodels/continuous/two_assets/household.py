@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ctmodels import _checks
 from ctmodels.continuous.two_assets import _grids, _refinement
+from ctmodels.continuous.two_assets._binned import TwoAssetModel
 from ctmodels.continuous.two_assets._problem import Problem
 from ctmodels.continuous.two_assets._refinement import DEFAULT_TOL
 from ctmodels.continuous.two_assets._solver import GridSolution
@@ -80,7 +81,7 @@ class TwoAssetHousehold(TwoAssetSavers):
 
         db/dt = (1 - contribution) w e + (r + borrowing_wedge 1{b < 0}) b - c - d - cost
         da/dt = contribution w e + illiquid_return a + d
-        cost  = linear_cost |d| + convex_cost d**2 / (2 (a + cost_offset))
+        cost  = linear_cost |d| + convex_cost d**2 / (2 (a + cost_offset w))
 
     where ``e`` is the level of its income state. Time is in years.
 
@@ -101,7 +102,7 @@ class TwoAssetHousehold(TwoAssetSavers):
     convex_cost : float
         How fast the cost rises with the speed of adjustment. Values below 0.0001 count as that.
     cost_offset : float
-        An amount of money that keeps the cost finite for households without illiquid wealth.
+        In years of the wage. It keeps the cost finite for households without illiquid wealth.
     contribution : float
         The share of earnings that goes into the illiquid account automatically, and at no cost.
     death_rate : float
@@ -163,6 +164,9 @@ class TwoAssetHousehold(TwoAssetSavers):
         _refinement.check_accuracy(levels[-1], solution._accuracy, tol)
         return solution
 
+    def _wealth_model(self, names: Sequence[str], scheme: str) -> TwoAssetModel:
+        return TwoAssetModel(self, names)
+
     def _problem(self) -> Problem:
         earnings, death = self.w * self.income.levels, self.death_rate
         return Problem(
@@ -174,7 +178,7 @@ class TwoAssetHousehold(TwoAssetSavers):
             illiquid_return=self.illiquid_return + death,
             linear_cost=self.linear_cost,
             convex_cost=max(self.convex_cost, _LEAST_CONVEX_COST),
-            cost_offset=self.cost_offset,
+            cost_offset=self.cost_offset * self.w,
             take_home=(1.0 - self.contribution) * earnings,
             paid_in=self.contribution * earnings,
             rates=self.income.rates.copy(),
@@ -187,7 +191,5 @@ class TwoAssetHousehold(TwoAssetSavers):
 
         Its terms are explicit formulas, so differences of them are good to about ten digits.
         """
-        if "borrowing_limit" in names:
-            raise InputError("The two-asset grid starts at borrowing_limit. Hold it at one value.")
         slopes = [central_difference(lambda h: h._problem().flat(), self, name) for name in names]
         return [self._problem().shaped(slope) for slope in slopes]

@@ -22,8 +22,6 @@ from ctmodels.inequality import statistics_if_defined
 if TYPE_CHECKING:
     import pandas as pd
 
-_WINDFALL = 0.01  # of a year's mean earnings: about the $500 of the studies of tax rebates
-
 
 class TwoAssetSolution:
     """Policies and the stationary law of liquid and illiquid wealth.
@@ -109,9 +107,7 @@ class TwoAssetSolution:
 
         The shares are those ``in_debt``, those ``inactive``, and those of :meth:`hand_to_mouth`.
         """
-        values = self._estimate.of(_statistics.statistics)
-        values[len(MEANS) :] = np.clip(values[len(MEANS) :], 0.0, 1.0)
-        return dict(zip(MEANS + SHARES, values.tolist(), strict=True))
+        return _statistics.named(self._estimate.of(_statistics.statistics))
 
     @property
     def errors(self) -> dict[str, float]:
@@ -162,7 +158,8 @@ class TwoAssetSolution:
         mean is ``(solution.mass * solution.mpc(horizon)).sum()``.
         """
         horizon = _checks.number("horizon", horizon, above=0)
-        windfall = _WINDFALL * self._fine.problem.earnings if windfall is None else windfall
+        if windfall is None:
+            windfall = _dynamics.WINDFALL * self._fine.problem.earnings
         amount = _checks.number("windfall", windfall, above=0, at_most=self.grid.liquid[-1] / 2)
 
         def on_fine_grid(level: GridSolution) -> FloatArray:

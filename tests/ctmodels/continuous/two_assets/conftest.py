@@ -29,7 +29,7 @@ def solution(household):
 @pytest.fixture(scope="session")
 def mortal(household):
     """Households with death, inaction, a Pareto tail, and atoms at zero in both assets."""
-    changes = {"death_rate": 0.02, "cost_offset": 1, "linear_cost": 0.1, "borrowing_wedge": 0.05}
+    changes = {"death_rate": 0.02, "cost_offset": 0.25, "linear_cost": 0.1, "borrowing_wedge": 0.05}
     return household.replace(contribution=0.0, illiquid_return=0.06, **changes)
 
 

@@ -122,7 +122,7 @@ def test_spending_equals_income_in_any_unit_of_money(**values):
     means = model.solve(grid).aggregates
     earned = model.income.mean + 0.01 * means["liquid"] + 0.03 * means["illiquid"]
     assert means["consumption"] + means["adjustment_cost"] == pytest.approx(earned, rel=1e-5)
-    dollars = model.replace(w=1e5, cost_offset=1e5 * model.cost_offset)
+    dollars = model.replace(w=1e5)
     same = dollars.solve((1e5 * grid[0], 1e5 * grid[1])).aggregates
     assert same["net_worth"] / 1e5 == pytest.approx(means["net_worth"], rel=1e-5, abs=1e-8)
 
