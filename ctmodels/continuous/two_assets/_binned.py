@@ -1,7 +1,7 @@
 """The joint law as a likelihood sees it: probabilities of two-dimensional bins, with derivatives.
 
-This is the protocol of :mod:`ctmodels.laws`. The bins are ranges of illiquid wealth, and the columns
-are ranges of liquid wealth.
+This is the protocol of :mod:`ctmodels.laws`. The bins are ranges of illiquid wealth, and the
+columns are ranges of liquid wealth.
 """
 
 import math
@@ -80,8 +80,13 @@ class JointLaw:
     bins: FloatArray
 
     def __init__(self, grid: Grid, names: Sequence[str], reports: Any) -> None:
-        self._grids, self._names = (grid, Grid(grid.liquid[::2].copy(), grid.illiquid[::2].copy())), names
-        self._transfers = [reports.transfers(*map(_cells.upper_edges, each)) for each in self._grids]
+        self._grids, self._names = (
+            (grid, Grid(grid.liquid[::2].copy(), grid.illiquid[::2].copy())),
+            names,
+        )
+        self._transfers = [
+            reports.transfers(*map(_cells.upper_edges, each)) for each in self._grids
+        ]
         self.log_units = np.zeros(len(self._transfers[0][1]))
         self._levels: list[Any] = [None, None]
 

@@ -118,7 +118,7 @@ def test_the_factorisation_takes_over(household, mortal, monkeypatch):
 )
 def test_spending_equals_income_in_any_unit_of_money(**values):
     model = TwoAssetHousehold(r=0.01, illiquid_return=0.03).replace(**values)
-    grid = np.linspace(0, 5, 21) ** 2, np.linspace(0, 15, 31) ** 2
+    grid = np.linspace(0, 8, 21) ** 2, np.linspace(0, 15, 31) ** 2
     means = model.solve(grid).aggregates
     earned = model.income.mean + 0.01 * means["liquid"] + 0.03 * means["illiquid"]
     assert means["consumption"] + means["adjustment_cost"] == pytest.approx(earned, rel=1e-5)
