@@ -1,212 +1,265 @@
-"""The time-dependent HJB and Fokker-Planck equations, and the price path that clears markets.
+"""The perfect-foresight path of prices that clears every market at every date."""
 
-Both are implicit in time: step ``k`` covers the interval that ends at date ``k + 1``, uses that
-date's prices, and must clear the market on that date's distribution.
-"""
-
-import copy
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from ctmodels._numerics.jit import in_place
 from ctmodels._typing import FloatArray
+from ctmodels.continuous.dynamics.clock import Clock
+from ctmodels.continuous.dynamics.linear import Economy, Linearization, Point
+from ctmodels.continuous.dynamics.stepping import Stepper, divide
 from ctmodels.continuous.problem import HouseholdProblem
-from ctmodels.continuous.scheme import elimination
-from ctmodels.continuous.scheme.fokker_planck import WEIGHT
-from ctmodels.continuous.scheme.readout import points_of
-from ctmodels.continuous.scheme.solver import Solver
-from ctmodels.continuous.stationary.prices import AssetMarket
-from ctmodels.errors import ConvergenceError
+from ctmodels.continuous.scheme.solver import STEP_TOLERANCE, Solver
+from ctmodels.continuous.stationary.totals import totals
+from ctmodels.errors import ConvergenceError, InputError, NoEquilibriumError
+
+_REPEATS = 2  # of the modes: Broyden's updates make up for a Jacobian that is a little off
+_LOOSEST = 3e-3  # the HJB tolerance while markets are far from clearing
+_BACKTRACKS = 8
 
 
-class Population(NamedTuple):
-    """Each type's masses, summing to 1; where they lie; and its wealth past the grid, by state."""
+class Start(NamedTuple):
+    """Where households are at date 0. Each type's masses sum to 1.
 
+    ``held`` has them on the nodes (see ``stepping``), and ``mass`` as the chain's states did just
+    before. ``beyond`` is the wealth past the grid, by type and state.
+    """
+
+    held: FloatArray
     mass: FloatArray
-    points: FloatArray
     beyond: FloatArray
-
-    @classmethod
-    def stationary(cls, solver: Solver) -> "Population":
-        """Return the population of a solved problem."""
-        mass = solver.mass * solver.units[:, WEIGHT, :, None]
-        return cls(mass, points_of(solver.nodes, solver.policy), solver.beyond)
-
-    def mean(self, type_shares: FloatArray) -> FloatArray:
-        """Return mean wealth; the arrays may have a leading axis for dates."""
-        on_grid = np.einsum("...ij,...ij->...", self.mass, self.points)
-        return (on_grid + self.beyond.sum(axis=-1)) @ type_shares
-
-
-class Sweeper:
-    """Households' choices and their distribution over ``steps`` intervals of length ``dt``.
-
-    The arrays have one leading entry a step; ``value[k]`` holds at the start of step ``k``, and
-    ``mass[k]`` at its end.
-    """
-
-    def __init__(self, terminal: Solver, steps: int, dt: float) -> None:
-        self.terminal, self.solver, self.rate = terminal, copy.deepcopy(terminal), 1.0 / dt
-        self.policy = np.empty((steps, *terminal.policy.shape))
-        self.log_c, self.value, self.mass = np.empty((3, steps, *terminal.value.shape))
-        self.beyond = np.zeros((steps, *terminal.shape))
-        self.problems: Sequence[HouseholdProblem] = ()
-
-    def backward(self, problems: Sequence[HouseholdProblem]) -> None:
-        """Solve the HJB equation from the last step to the first."""
-        solver, future, revised = self.solver, self.terminal.value, 0.0
-        solver.log_c[:], earlier, self.problems = self.terminal.log_c, self.problems, ()
-        for k in reversed(range(len(problems))):
-            if earlier:  # The last sweep's choice, revised as the next date's was.
-                solver.log_c[:] = self.log_c[k] + revised
-            if not solver.step_back(problems[k], self.rate, future):
-                raise ConvergenceError(f"The HJB equation did not converge at step {k + 1}.")
-            revised = solver.log_c - self.log_c[k] if earlier else 0.0
-            self.log_c[k], self.policy[k], self.value[k] = solver.log_c, solver.policy, solver.value
-            future = self.value[k]
-        self.problems, self.points = problems, points_of(solver.nodes, self.policy)
-
-    def advance(self, k: int, before: Population) -> Population:
-        """Set and return the population at the end of step ``k``, given that at its start."""
-        solver, problem = self.solver, self.problems[k]
-        solver.load(problem)
-        solver.policy[:] = self.policy[k]
-        solver.factor_chain(self.rate)
-        for t, mass in enumerate(self.mass[k]):
-            relocate(before.points[t], self.rate * before.mass[t], self.points[k, t], mass)
-            mass += solver.tables.births
-            elimination.solve_transposed(solver.chain[t], mass, solver.states)
-        if solver.top is not None:
-            inflow = self.rate * before.beyond + self.mass[k, :, -1] * solver.top.escape
-            duration = solver.top.duration(problem.generator, self.rate + problem.death_rate)
-            self.beyond[k] = np.einsum("tj,tjk->tk", inflow, duration)
-        return Population(self.mass[k], self.points[k], self.beyond[k])
-
-    def forward(self, population: Population) -> FloatArray:
-        """Solve the Fokker-Planck equation, and return mean wealth at the end of each step."""
-        for k in range(len(self.problems)):
-            population = self.advance(k, population)
-        return self.means()
-
-    def means(self) -> FloatArray:
-        """Return mean wealth at the end of each step."""
-        shares = self.terminal.problem.type_shares
-        return Population(self.mass, self.points, self.beyond).mean(shares)
-
-
-@in_place
-def relocate(old: FloatArray, mass: FloatArray, new: FloatArray, out: FloatArray) -> None:
-    """Share the mass at each ``old`` point between the ``new`` points around it, by state.
-
-    Where a node's mass lies depends on the policy. Without this, a change of policy would itself
-    move wealth, by up to a cell.
-    """
-    last = new.shape[0] - 1
-    for j in range(new.shape[1]):
-        for i in range(last + 1):
-            out[i, j] = 0.0
-        k = 0
-        for i in range(old.shape[0]):
-            if i <= last and old[i, j] == new[i, j]:
-                out[i, j] += mass[i, j]
-                continue
-            while k < last - 1 and new[k + 1, j] < old[i, j]:
-                k += 1
-            share = (old[i, j] - new[k, j]) / max(new[k + 1, j] - new[k, j], 1e-300)
-            share = min(max(share, 0.0), 1.0)
-            out[k, j] += (1.0 - share) * mass[i, j]
-            out[k + 1, j] += share * mass[i, j]
-
-
-def supply_jacobian(sweeper: Sweeper, economy: AssetMarket, r: float) -> FloatArray:
-    """Return the response of mean wealth at each date to ``r`` at each date, in the steady state.
-
-    This is the fake-news algorithm of Auclert, Bardóczy, Rognlie and Straub (2021): one backward
-    pass gives the response to news at every horizon, and expectations carry it forward. After the
-    first date it leaves out the wealth past the grid.
-    """
-    terminal, steps, nudge = sweeper.terminal, len(sweeper.mass), 1e-6
-    sweeper.backward([terminal.problem] * (steps - 1) + [economy._conditions(r + nudge).problem])
-    steady, news = Population.stationary(terminal), np.empty_like(sweeper.mass)
-    for k in range(steps):
-        after = sweeper.advance(k, steady)
-        for t, moved in enumerate(news[steps - 1 - k]):
-            relocate(after.points[t], after.mass[t], steady.points[t], moved)
-    solver, expected = copy.deepcopy(terminal), np.empty_like(sweeper.mass)
-    solver.factor_chain(sweeper.rate)
-    expected[0] = steady.points * terminal.problem.type_shares[:, None, None]
-    for k in range(1, steps):
-        expected[k] = sweeper.rate * expected[k - 1]
-        for chain, own in zip(solver.chain, expected[k], strict=True):
-            elimination.solve(chain, own, solver.states)
-    jacobian = expected.reshape(steps, -1) @ (news - steady.mass).reshape(steps, -1).T
-    jacobian[0] = sweeper.means()[::-1] - terminal.mean
-    for k in range(1, steps):
-        jacobian[k, 1:] += jacobian[k - 1, :-1]
-    return jacobian / nudge
 
 
 class Trial(NamedTuple):
-    """A path of interest rates, with supply and demand counted from the borrowing limit."""
+    """Paths of prices, and the imbalances that they leave; both have shape (markets, dates + 1)."""
 
-    rates: FloatArray
-    supply: FloatArray
-    demand: FloatArray
-    demand_slope: FloatArray
-
-    @property
-    def excess(self) -> FloatArray:
-        """The log of supply over demand."""
-        return np.log(self.supply / self.demand)
+    prices: FloatArray
+    gaps: FloatArray
+    points: list[Point]
 
 
-def clear_markets(
-    sweeper: Sweeper,
-    economies: Sequence[AssetMarket],
-    demand_factors: FloatArray,
-    start: Population,
-    steady: tuple[AssetMarket, float],
-    tol: float,
-    max_iter: int,
-) -> tuple[Trial, int]:
-    """Return the path that clears every date's market, and the number of Newton steps.
+class Sweeper:
+    """Households' choices and their distribution, for given paths of prices.
 
-    The supply's Jacobian starts as the steady state's, and gets Broyden's updates.
+    ``log_c``, ``mass`` and ``beyond`` have one leading entry a date, and ``value`` two more for the
+    steady state that follows.
     """
-    limit = sweeper.solver.grid[0]
-    low, high = np.array([economy.rate_bounds() for economy in economies]).T
 
-    def attempt(rates: FloatArray) -> Trial:
-        dated = list(zip(economies, rates.tolist(), strict=True))
-        problems, demand = zip(*(e._conditions(r) for e, r in dated), strict=True)
-        slope = [e._by_rate(r).demand for e, r in dated]
-        sweeper.backward(problems)
-        supply = np.maximum(sweeper.forward(start) - limit, 1e-300)
-        return Trial(rates, supply, demand_factors * demand - limit, demand_factors * slope)
+    def __init__(
+        self,
+        terminal: Solver,
+        economy: Economy,
+        clock: Clock,
+        columns: Mapping[str, FloatArray],
+        start: Start,
+    ) -> None:
+        self.terminal, self.economy, self.clock, self.start = terminal, economy, clock, start
+        self.stepper, dates = Stepper(terminal), clock.times.size
+        self._values = [{name: float(x[n]) for name, x in columns.items()} for n in range(dates)]
+        self._economies = [economy._at(**own) if own else economy for own in self._values]
+        names = ("borrowing_limit", *economy._stocks)
+        drifts = clock.drift(np.array([[e._value(n) for n in names] for e in self._economies]))
+        self._repaying = drifts[:, 0].tolist()
+        self._drifts = [dict(zip(names[1:], row, strict=True)) for row in drifts[:, 1:].tolist()]
+        self.log_c, self.mass = np.empty((2, dates, *terminal.mass.shape))
+        self.value = np.empty((dates + 2, *terminal.mass.shape))
+        self.beyond, self.value[dates:] = np.zeros((dates, *terminal.shape)), terminal.value
+        self.problems: list[HouseholdProblem] = []
+        self.warm, self._efficiency = False, self._efficiencies()
 
-    jacobian = supply_jacobian(sweeper, *steady)
-    trial = attempt(np.clip(steady[1], low + 1e-3, high - 1e-3))
-    for iteration in range(max_iter + 1):
-        if (worst := np.abs(trial.excess).max()) <= tol:
-            return trial, iteration
-        matrix = jacobian / trial.supply[:, None] - np.diag(trial.demand_slope / trial.demand)
-        step = -np.linalg.solve(matrix, trial.excess)
-        step = np.clip(step, 0.8 * (low - trial.rates), 0.8 * (high - trial.rates))
-        for _ in range(8):
-            try:
-                new = attempt(trial.rates + step)
-                if np.linalg.norm(new.excess) < 2.0 * np.linalg.norm(trial.excess):
+    def attempt(self, prices: FloatArray, tol: float) -> list[Point]:
+        """Solve the HJB equation to ``tol``, then move the distribution, and return each date."""
+        economies, unknowns, rates = self._economies, self.economy._unknowns, prices[0].tolist()
+        if unknowns:
+            dated = zip(self._values, prices[1:].T.tolist(), strict=True)
+            economies = [
+                self.economy._at(**a, **dict(zip(unknowns, b, strict=True))) for a, b in dated
+            ]
+        households = [economy.household(r) for economy, r in zip(economies, rates, strict=True)]
+        # The nodes move with the limit, so staying on a node means repaying as fast as it tightens.
+        self.problems = [
+            problem._replace(income=problem.income - speed) if speed else problem
+            for problem, speed in zip(
+                (h._problem() for h in households), self._repaying, strict=True
+            )
+        ]
+        self._backward(tol)
+        means = self._forward(households if unknowns else None)
+        return [Point(*own) for own in zip(economies, rates, means, self._drifts, strict=True)]
+
+    def at(self, date: int) -> Solver:
+        """Return a solver that holds a date's problem and policy, until the next call."""
+        return self.stepper.choose(self.problems[date], self.log_c[date])
+
+    def _backward(self, tol: float) -> None:
+        solver, value, warm, revised = self.stepper.solver, self.value, self.warm, 0.0
+        solver.log_c[:], self.warm = self.terminal.log_c, False
+        for n, (now, _, after) in reversed(list(enumerate(self.clock.backward.tolist()))):
+            if warm:  # The last sweep's choice, revised as the next date's was.
+                np.add(self.log_c[n], revised, out=solver.log_c)
+            future = value[n + 1] + (after / now) * (value[n + 1] - value[n + 2])
+            if not self.stepper.back(self.problems[n], now, future, tol):
+                # Just after a jump in a path the blend of two dates need not be concave.
+                solver.log_c[:] = (
+                    self.log_c[n + 1] if n + 1 < len(self.log_c) else self.terminal.log_c
+                )
+                if not self.stepper.back(self.problems[n], now, future, tol):
+                    year = self.clock.times[n]
+                    raise ConvergenceError(f"The HJB equation did not converge at year {year:g}.")
+            revised = solver.log_c - self.log_c[n] if warm else 0.0
+            self.log_c[n], value[n] = solver.log_c, solver.value
+        self.warm = True
+
+    def _forward(self, households: list | None) -> list[dict[str, float]]:
+        shares, means = self.terminal.problem.type_shares, []
+        held = before = self.start.held
+        self.beyond[0] = self.start.beyond
+        for n, (now, _, earlier) in enumerate(self.clock.forward.tolist()):
+            solver, beyond = self.at(n), self.beyond[n]
+            if n:
+                lead, last = earlier / now, self.beyond[n - 1]
+                held, before = held + lead * (held - before), held
+                beyond[:] = last + lead * (last - self.beyond[max(n - 2, 0)])
+                self.stepper.on(now, held, beyond, self.mass[n])
+            else:
+                policy = solver.policy
+                self.mass[0] = divide(self.stepper.lean, policy, held[..., None], transposed=True)[
+                    ..., 0
+                ]
+            wealth = float(shares @ (solver.grid @ held + beyond).sum(axis=1))
+            means.append({"wealth": wealth, "efficiency": self._efficiency[n]})
+            if households:
+                means[n] |= totals(
+                    households[n], solver, self.mass[n] * shares[:, None, None], beyond
+                )
+        return means
+
+    def _efficiencies(self) -> list[float]:
+        """Return each date's mean income level, over the long-run mean of that date's process."""
+        shares = before = self.terminal.problem.type_shares @ self.start.held.sum(axis=1)
+        ratios = []
+        for economy, (now, _, earlier) in zip(self._economies, self.clock.forward, strict=True):
+            income, death = (
+                economy.income,
+                economy.parameters.get("death_rate", self.terminal.problem.death_rate),
+            )
+            if now:
+                step = (now + death) * np.eye(shares.size) - income.generator.T
+                inflow = now * shares + earlier * (shares - before) + death * income.stationary
+                shares, before = np.linalg.solve(step, inflow), shares
+            ratios.append(float(shares @ income.levels / income.mean))
+        return ratios
+
+
+class PathFinder:
+    """Newton's method on the paths of prices.
+
+    The Jacobian starts as the steady state's and gets Broyden's updates. Only the slope of the
+    demand for assets, which is known at each date, is kept exact.
+    """
+
+    def __init__(self, sweeper: Sweeper, r: float, nearby: "PathFinder | None" = None) -> None:
+        self.sweeper, economy, dates = sweeper, sweeper.economy, sweeper.clock.times.size
+        self._steady = np.array([r, *map(economy._value, economy._unknowns)])[:, None]
+        self._scales = np.array([0.1, *(economy._scale(n, r) for n in economy._unknowns)])[:, None]
+        self._low, self._high = np.array([e.rate_bounds() for e in sweeper._economies]).T
+        self._first = np.repeat(self._steady, dates, axis=1)
+        if nearby is None:
+            linear = Linearization(sweeper.terminal, economy, r, sweeper.clock, _REPEATS)
+            self._elastic, self._matrix = linear.elastic, linear.matrix()
+            self._slopes = np.full(dates, _demand_slope(linear.point))
+        else:
+            self._elastic, self._matrix = nearby._elastic, nearby._matrix.copy()
+            self._slopes, sweeper.warm = nearby._slopes, True
+            self._first += nearby.trial.prices - nearby._steady
+            sweeper.log_c[:] = nearby.sweeper.log_c + (
+                sweeper.terminal.log_c - nearby.sweeper.terminal.log_c
+            )
+        self._first[0] = np.clip(self._first[0], self._low + 1e-3, self._high - 1e-3)
+
+    def solve(self, tol: float, max_iter: int) -> int:
+        """Leave the path in ``trial``, and return the number of Newton steps."""
+        self._tightest = min(max(0.1 * math.sqrt(tol), STEP_TOLERANCE), _LOOSEST)
+        iteration, worst = 0, math.inf
+        try:
+            self.trial = trial = self._try(self._first, 1.0)
+            for iteration in range(max_iter + 1):
+                if (worst := float(np.abs(trial.gaps).max())) <= tol:
+                    self._check_solvency()
+                    return iteration
+                if iteration == max_iter or (new := self._step(trial, worst)) is None:
                     break
-            except ConvergenceError:
+                self.trial = trial = new
+        except ConvergenceError:
+            self._check_solvency()
+            raise
+        self._check_solvency()
+        raise ConvergenceError(
+            f"The price path did not converge: markets are out by up to {worst:.1e} of wealth "
+            f"after {iteration} steps. Try a smaller or slower change, more dates, or a larger "
+            "max_iter."
+        )
+
+    def _try(self, prices: FloatArray, distance: float) -> Trial:
+        points = self.sweeper.attempt(prices, min(max(0.3 * distance, self._tightest), _LOOSEST))
+        gaps = np.array([point.imbalances() for point in points]).T
+        if not self._elastic:
+            gaps[0, 0] = self.sweeper.clock.first_from_next() @ prices[0, :3]
+        return Trial(prices, gaps, points)
+
+    def _step(self, trial: Trial, worst: float) -> Trial | None:
+        """Take one step, shortened until it does no great harm, and update the Jacobian."""
+        if self._elastic and worst > 1e-4:
+            slopes, dates = (
+                np.array([_demand_slope(p) for p in trial.points]),
+                range(len(trial.points)),
+            )
+            self._matrix[dates, dates] += self._slopes - slopes
+            self._slopes = slopes
+        step = -np.linalg.solve(self._matrix, trial.gaps.ravel()).reshape(trial.prices.shape)
+        rates = trial.prices[0]
+        step[0] = np.clip(step[0], 0.8 * (self._low - rates), 0.8 * (self._high - rates))
+        for _ in range(_BACKTRACKS):
+            try:
+                new = self._try(trial.prices + step, worst)
+                if np.linalg.norm(new.gaps) < 2.0 * np.linalg.norm(trial.gaps):
+                    break
+            except (ConvergenceError, InputError):  # An instrument may leave its range.
                 pass
             step = 0.3 * step
         else:
-            break
-        jacobian += np.outer(new.supply - trial.supply - jacobian @ step, step / (step @ step))
-        trial = new
-    raise ConvergenceError(
-        f"The price path did not converge: markets are out by up to {worst:.1e} of wealth after "
-        f"{iteration} steps. Try a smaller change, more dates, or a larger max_iter."
-    )
+            return None
+        surprise, along = (
+            (new.gaps - trial.gaps).ravel() - self._matrix @ step.ravel(),
+            step / self._scales**2,
+        )
+        self._matrix += np.outer(surprise, along.ravel() / np.vdot(along, step))
+        return new
+
+    def _check_solvency(self) -> None:
+        sweeper = self.sweeper
+        for year, problem, speed in zip(
+            sweeper.clock.times, sweeper.problems, sweeper._repaying, strict=False
+        ):
+            if (left := problem.solvency()) >= -1e-12 * np.abs(problem.income).max():
+                continue
+            if left + speed > 0:
+                raise NoEquilibriumError(
+                    f"At year {year:.3g} the borrowing limit tightens by {speed:.3g} a year, and "
+                    f"the poorest borrowers can repay at most {left + speed:.3g} a year. Spread "
+                    "its path over more years."
+                )
+            raise NoEquilibriumError(
+                f"At year {year:.3g} the interest rate, {problem.interest:.4g}, would put the "
+                "borrowing limit below the natural one. Try a smaller change, or a tighter limit."
+            )
+
+
+def _demand_slope(point: Point) -> float:
+    """Return the derivative in ``r`` of the log of the demand for assets above the limit."""
+    economy, r = point.economy, point.r
+    step = 1e-6 * min(r - economy.rate_bounds()[0], 1.0)
+    less, more = economy.asset_demand(r - step), economy.asset_demand(r)
+    return float((more - less) / step / (more - economy.borrowing_limit))

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from ctmodels import _checks
-from ctmodels.continuous.results.transition import Paths, Transition
+from ctmodels.continuous.dynamics.schedule import Calendar, Paths, with_parameter
+from ctmodels.continuous.results.transition import Transition
 from ctmodels.errors import InputError
 
 
@@ -18,12 +18,14 @@ class OverTime:
         *,
         initial: Any = None,
         paths: Paths | None = None,
-        horizon: float = 100.0,
-        dates: int = 200,
+        horizon: float | None = None,
+        dates: int | ArrayLike | None = None,
+        spacing: str | None = None,
         grid: ArrayLike | None = None,
         scheme: str = "centered",
         tol: float = 1e-10,
         max_iter: int = 60,
+        guess: Transition | None = None,
     ) -> Transition:
         """Return the perfect-foresight path to this economy's stationary equilibrium.
 
@@ -35,21 +37,31 @@ class OverTime:
         paths : mapping, optional
             Parameters that differ for a time. Each is a function of the year, or ``dates + 1``
             values, and ends at this economy's value.
-        horizon : float
-            The years after which the economy is taken to be stationary.
-        dates : int
-            The number of equal steps. The path's error is proportional to their length.
+        horizon : float, optional
+            The years after which the economy is taken to be stationary. By default it is 100 for
+            equal steps; widening steps go on until the economy has arrived.
+        dates : int or array_like, optional
+            The number of steps, or the years themselves from 0. The default is 200, or 80 widening
+            steps with death or return risk. The path's error is proportional to their square.
+        spacing : {"widening", "equal"}, optional
+            Widening steps are short at first and wherever a path bends. They are the default,
+            unless ``horizon``, ``dates`` or a path of values is given.
         grid, scheme
-            As in :meth:`solve`.
+            As in :meth:`solve`. With death or return risk the default grid has a ``tol`` of 3e-3.
         tol : float
             The largest excess supply at any date, over wealth above the limit.
         max_iter : int
             The most Newton steps.
+        guess : Transition, optional
+            A similar path to start from. It is used if it has the same dates and as many nodes.
         """
-        dates = _checks.count("dates", dates, at_least=2, at_most=10_000)
-        times = np.linspace(0.0, _checks.number("horizon", horizon, above=0), dates + 1)
+        calendar, economy = Calendar(horizon, dates, spacing, {} if paths is None else paths), self
+        for name in calendar.paths:
+            economy = with_parameter(economy, name)
         tol, max_iter = _checks.number("tol", tol, above=0), _checks.count("max_iter", max_iter)
-        return Transition(self, initial, paths or {}, times, grid, scheme, tol, max_iter)
+        if not isinstance(guess, Transition | None):
+            raise InputError(f"guess must be an earlier Transition; got {guess!r}.")
+        return Transition(economy, initial, calendar, grid, scheme, tol, max_iter, guess)
 
     def _demand_factor(self, labor: float) -> float:
         """Return how the demand for assets scales when labour is off its long-run mean."""

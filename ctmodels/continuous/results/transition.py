@@ -2,7 +2,7 @@
 
 import copy
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -12,23 +12,27 @@ from numpy.typing import ArrayLike
 from ctmodels import _checks
 from ctmodels._summary import Summary
 from ctmodels._typing import FloatArray
-from ctmodels.continuous.dynamics import paths as _paths
-from ctmodels.continuous.dynamics.paths import Population
-from ctmodels.continuous.results.equilibrium import Equilibrium
+from ctmodels.continuous.dynamics import means, schedule
+from ctmodels.continuous.dynamics.clock import Clock
+from ctmodels.continuous.dynamics.linear import Economy
+from ctmodels.continuous.dynamics.paths import PathFinder, Sweeper
+from ctmodels.continuous.dynamics.schedule import ARRIVED, Calendar
+from ctmodels.continuous.dynamics.stepping import held_by
+from ctmodels.continuous.results.aggregates import aggregates_at
+from ctmodels.continuous.results.endpoints import Gains, baseline_on, find_ends
 from ctmodels.continuous.scheme import fokker_planck, readout
 from ctmodels.continuous.scheme.moves import NEAR_LOG
 from ctmodels.continuous.scheme.solver import MAX_BLOCK_ENTRIES, Solver
 from ctmodels.distribution import WealthDistribution
-from ctmodels.errors import InputError, ModelWarning, NoEquilibriumError
+from ctmodels.errors import InputError, ModelWarning
 from ctmodels.inequality import statistics_if_defined
-from ctmodels.mesh import continued
-from ctmodels.utility import consumption_equivalent
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Economy = Any  # This layer lies below the economies, and knows them only by their methods.
-Paths = Mapping[str, Callable[[float], float] | ArrayLike]
+_NOISE = (
+    1e-7  # a movement in r, or in wealth relative to its level, that is only the solver's error
+)
 
 
 class Transition:
@@ -37,18 +41,20 @@ class Transition:
     Attributes
     ----------
     times : ndarray, shape (dates + 1,)
-        In years, from 0.
+        In years, from 0. Date 0 is the instant after households learn of the path.
     r, capital : ndarray, shape (dates + 1,)
-        The interest rate and mean wealth.
+        The interest rate, and mean wealth less any public debt.
     grid : ndarray, shape (nodes,)
-    mass : ndarray, shape (dates + 1, nodes, states)
-        The probability of each node and state.
-    terminal : Equilibrium
-        The stationary equilibrium at which the path ends.
+        The nodes of the long run. Where the borrowing limit has a path, all nodes move with it.
+    limits : ndarray, shape (dates + 1,)
+        The borrowing limit.
+    terminal, baseline : Equilibrium
+        Where the path ends, and what welfare is measured from: the equilibrium in which it starts,
+        or the terminal one where the start is a distribution.
     residuals : ndarray, shape (dates,)
         Supply less demand in the asset market, from date 1.
     iterations : int
-        Newton steps on the path of interest rates.
+        Newton steps on the paths of prices.
     converged : bool
         Always true: a path that is not found raises.
     """
@@ -59,140 +65,206 @@ class Transition:
         self,
         economy: Economy,
         initial: Any,
-        paths: Paths,
-        times: FloatArray,
+        calendar: Calendar,
         grid: ArrayLike | None,
         scheme: str,
         tol: float,
         max_iter: int,
+        guess: "Transition | None" = None,
     ) -> None:
-        self.times, dates, dt = times, times.size - 1, float(times[1])
-        self.terminal, self._before, start = _end_points(economy, initial, grid, scheme)
-        self.grid, solver = self.terminal.grid, self.terminal._solver
-        _checks.count(
-            "dates times nodes times states", dates * start.mass.size, at_most=MAX_BLOCK_ENTRIES
-        )
-        self._economies = _economies_along(economy, paths, times)
-        self._shares = shares = solver.problem.type_shares
-        states, death = shares @ start.mass.sum(axis=1), solver.problem.death_rate
-        self._labor = _labor_ratios(self._economies, states, death, dt)
-        factors = np.array([economy._demand_factor(ratio) for ratio in self._labor])
-        self._sweeper = sweeper = _paths.Sweeper(solver, dates, dt)
-        trial, self.iterations = _paths.clear_markets(
-            sweeper,
-            self._economies[1:],
-            factors[1:],
-            start,
-            (economy, self.terminal.r),
-            tol,
-            max_iter,
-        )
-        self._mass = np.concatenate([[start.mass], sweeper.mass])
-        self._beyond = np.concatenate([[start.beyond], sweeper.beyond])
-        self.mass = readout.side_by_side(self._mass * shares[:, None, None])
-        self.residuals, first = trial.supply - trial.demand, float(start.mean(shares))
-        self.capital = np.append(first, trial.supply + self.grid[0])
-        first_rate = _rate_demanding(self._economies[0], first / factors[0], trial.rates[0])
-        self.r = np.append(first_rate, trial.rates)
-        self._check()
+        limit = economy._at(**schedule.first_values(calendar.paths)).borrowing_limit
+        ends = find_ends(economy, initial, limit, grid, scheme)
+        self.terminal, self.baseline, self._start, self._first_law = ends
+        self.grid, self._shares = self.terminal.grid, self.terminal._solver.problem.type_shares
+        self._check_start(calendar, stationary=not isinstance(initial, WealthDistribution))
+        for attempt in range(schedule.TRIES):
+            last = not calendar.may_lengthen or attempt == schedule.TRIES - 1
+            clock = calendar.clock(self.terminal._solver.problem, schedule.LONGER**attempt)
+            columns = {n: schedule.tabulate(n, x, clock.times) for n, x in calendar.paths.items()}
+            if last or not schedule.unfinished(self.terminal.economy, columns):
+                schedule.check_endings(self.terminal.economy, columns)
+                self._solve(clock, columns, tol, max_iter, guess)
+                if last or self._still_away() <= ARRIVED:
+                    break
+        self._warn()
 
-    def _check(self) -> None:
-        limit = self.grid[0]
-        for time, problem in zip(self.times[1:], self._sweeper.problems, strict=True):
-            if problem.solvency() < -1e-12 * problem.income.max():
-                r = problem.interest
-                raise NoEquilibriumError(
-                    f"At year {time:g} the interest rate, {r:.4g}, would put the borrowing limit "
-                    "below the natural one. Try a smaller change, or a tighter limit."
+    def _check_start(self, calendar: Calendar, *, stationary: bool) -> None:
+        """Refuse a jump in public debt, and warn of one in a fixed supply of assets."""
+        economy, before, r = self.terminal.economy, self.baseline.economy, self.terminal.r
+        first = economy._at(**schedule.first_values(calendar.paths))
+        wealth = float(
+            self._shares @ (self._start.beyond + self.grid @ self._start.held).sum(axis=1)
+        )
+        wealth += first.borrowing_limit - self.grid[0]
+        tiny = 1e-6 * (wealth - first.borrowing_limit)
+        for name in {*before._stocks, *economy._stocks} if stationary else ():
+            old, new = (e._value(name) if name in e._stocks else 0.0 for e in (before, first))
+            if abs(new - old) > tiny:
+                raise InputError(
+                    f"{name} cannot jump from {old:g} to {new:g}: it changes only through "
+                    f"deficits. Give it a path that starts at {old:g}, as with "
+                    f"{schedule.ramp(name, old, economy.parameters.get(name, 0.0))}."
                 )
-        scale = self.terminal.capital - limit
-        if (gap := abs(self.capital[-1] - self.terminal.capital) / scale) > 5e-3:
-            message = f"Wealth is still {gap:.1%} from its long-run level. Lengthen the horizon."
+        demand = first.asset_demand(r)
+        if abs(demand - wealth) > 100.0 * tiny and first.asset_demand(r - 1e-6) == demand:
+            calendar.make_equal()
+            warnings.warn(
+                f"Households start with {wealth:.4g} but must hold {demand:.4g} at once, so the "
+                "first interest rates depend on the length of the steps. Give the supply of assets "
+                "a path that starts at their wealth.",
+                ModelWarning,
+                stacklevel=4,
+            )
+
+    def _solve(
+        self,
+        clock: Clock,
+        columns: dict[str, FloatArray],
+        tol: float,
+        max_iter: int,
+        guess: "Transition | None",
+    ) -> None:
+        economy, solver = self.terminal.economy, self.terminal._solver
+        size = (clock.times.size - 1) * solver.mass.size
+        _checks.count("dates times nodes times states", size, at_most=MAX_BLOCK_ENTRIES)
+        self._sweeper = sweeper = Sweeper(solver, economy, clock, columns, self._start)
+        nearby = None
+        if guess is not None and np.array_equal(guess.times, clock.times):
+            alike = guess.terminal.economy._unknowns == economy._unknowns
+            nearby = (
+                guess._finder if alike and guess._sweeper.mass.shape == sweeper.mass.shape else None
+            )
+        self._finder = PathFinder(sweeper, self.terminal.r, nearby)
+        self.times, self.iterations = clock.times, self._finder.solve(tol, max_iter)
+        self.r, self._points = self._finder.trial.prices[0], self._finder.trial.points
+        self._wealth = np.array([point.totals["wealth"] for point in self._points])
+        self.capital = self._wealth - [point.economy._debt for point in self._points]
+        self.limits = np.array([problem.limit for problem in sweeper.problems])
+        self.residuals = (self._wealth - [point.demand() for point in self._points])[1:]
+
+    def _still_away(self) -> float:
+        """Return how far wealth or ``r`` ends from the long run, over how far it ever was."""
+        mean = self.terminal._solver.mean
+        return max(
+            schedule.still_away(self._wealth - mean, _NOISE * (mean - self.grid[0])),
+            schedule.still_away(self.r - self.terminal.r, _NOISE),
+        )
+
+    def _warn(self) -> None:
+        if (share := self._still_away()) > ARRIVED:
+            message = (
+                f"After {self.times[-1]:g} years, wealth or the interest rate still has "
+                f"{share:.0%} of its largest movement left. Lengthen the horizon, or leave it out."
+            )
             warnings.warn(message, ModelWarning, stacklevel=4)
-        piled = self.mass[:, -1].sum(axis=1).max() * (self.grid[-1] - limit)
-        if piled > 1e-4 * scale and not self.terminal._solver.problem.unbounded:
+        solver = self.terminal._solver
+        piled = (self._sweeper.mass[:, :, -1].sum(axis=2) @ self._shares).max() * np.ptp(self.grid)
+        if piled > 1e-4 * (solver.mean - self.grid[0]) and not solver.problem.unbounded:
             message = "Wealth piles up at the grid's last node on the way. Give a longer grid."
             warnings.warn(message, ModelWarning, stacklevel=4)
 
-    def _at(self, date: int) -> Solver:
-        """Return a solver that holds a date's problem and policy."""
-        if date == 0:
-            return (self._before or self.terminal)._solver
-        sweeper, solver = self._sweeper, self._sweeper.solver
-        solver.load(sweeper.problems[date - 1])
-        solver.policy[:], solver.c[:] = sweeper.policy[date - 1], np.exp(sweeper.log_c[date - 1])
-        solver.fill_chain(solver.rows)
+    @cached_property
+    def _mass(self) -> FloatArray:
+        """Each type's masses, none of them negative.
+
+        Beside a sharp edge, such as a new atom, any second-order method dips below zero. The
+        nearest nodes make up for that here.
+        """
+        mass = np.concatenate([[self._start.mass], self._sweeper.mass[1:]])
+        for from_top in mass[:, :, ::-1]:
+            above = from_top.cumsum(axis=1)
+            rising = np.minimum(
+                np.maximum.accumulate(np.maximum(above, 0.0), axis=1), above[:, -1:]
+            )
+            from_top += np.diff(rising - above, axis=1, prepend=0.0)
+        return np.maximum(mass, 0.0, out=mass)
+
+    @cached_property
+    def mass(self) -> FloatArray:
+        """The probability of each node and state, shape (dates + 1, nodes, states)."""
+        return readout.side_by_side(self._mass * self._shares[:, None, None])
+
+    def _solver_at(self, date: int) -> Solver:
+        """Return a solver that holds a date's policy and distribution, until the next call."""
+        solver = self._sweeper.at(date)
+        solver.mass[:] = self._mass[date] if date else self._sweeper.mass[0]
+        solver.units[:], solver.units[:, fokker_planck.LOG_WEIGHT] = 1.0, 0.0
+        solver.beyond = self._sweeper.beyond[date]
+        for law in zip(solver.policy, solver.mass, solver.units, solver.bins, strict=True):
+            fokker_planck.spread(solver.nodes, *law, solver.kink, solver.states)
         return solver
 
     @cached_property
     def wealth(self) -> list[WealthDistribution]:
         """The law of wealth at each date."""
-        laws, solver = [], copy.deepcopy(self.terminal._solver)
-        solver.units[:] = 1.0
-        solver.units[:, fokker_planck.LOG_WEIGHT] = 0.0
-        for date, mass in enumerate(self._mass):
-            solver.policy[:], solver.mass[:] = self._at(date).policy, mass
-            solver.beyond = self._beyond[date]
-            for law in zip(solver.policy, mass, solver.units, solver.bins, strict=True):
-                fokker_planck.spread(solver.nodes, *law, solver.kink, solver.states)
+        laws = [self._first_law]
+        for date in range(1, self.times.size):
+            solver = copy.copy(self._solver_at(date))
+            # Past the grid, the tail is given the shape that it has in the long run.
+            solver.grid, solver.problem = solver.grid.copy(), self.terminal._solver.problem
             laws.append(readout.wealth(solver))
         return laws
 
     @cached_property
     def aggregates(self) -> "pd.DataFrame":
-        """Prices, quantities, inequality and welfare, one row a date.
+        """Prices, quantities, any government's budget, inequality and welfare, one row a date.
 
-        ``consumption`` is the flow over the interval that ends at the date. ``welfare`` is the
-        permanent change in everyone's consumption, in the starting equilibrium, that would give
-        the same mean value as the date has.
+        Flows are yearly rates at the date. ``welfare`` is the permanent change in everyone's
+        consumption, in the baseline, that would give the same mean value as the date has.
         """
         import pandas as pd
 
-        rows, baseline = [], self._before or self.terminal
-        mean_before = np.vdot(baseline.mass, readout.side_by_side(baseline._solver.value))
-        values = np.concatenate([self._sweeper.value, [self.terminal._solver.value]])
-        values = readout.side_by_side(values)
-        for date, (economy, r) in enumerate(zip(self._economies, self.r.tolist(), strict=True)):
-            static, mass = economy.aggregates(r), self.mass[date]
-            row = {"r": r, "w": static.get("w", 1.0), "capital": self.capital[date]}
-            if "output" in static:
-                row["output"] = static["output"] * self._labor[date]
-            row["consumption"] = self._consumption(date) if date else np.nan
-            row |= statistics_if_defined(self.wealth[date].inequality)
-            row["welfare"] = self._equivalent(np.vdot(mass, values[date]), mean_before, pooled=True)
-            rows.append(row)
+        rows, sweeper, shares = [], self._sweeper, self._shares[:, None, None]
+        value, worth = (np.vdot(shares * self._start.held, x) for x in self._baseline)
+        for date, (point, law) in enumerate(zip(self._points, self.wealth, strict=True)):
+            solver, mass = sweeper.at(date), shares * sweeper.mass[date]
+            spent = np.vdot(mass, readout.spending(solver)[0])
+            spent += np.sum(shares[:, 0] * sweeper.beyond[date] * means.rich_mpc(solver))
+            row = aggregates_at(point._replace(totals={**point.totals, "consumption": spent}))
+            change = np.vdot(held_by(solver, mass), sweeper.value[date]) - value
+            gain = self._gains.share(change / worth) if self._same_tastes else np.nan
+            rows.append(row | statistics_if_defined(law.inequality) | {"welfare": gain})
         return pd.DataFrame(rows, index=pd.Index(self.times, name="year"))
 
-    def _consumption(self, date: int) -> float:
-        solver = self._at(date)
-        on_grid = np.vdot(self.mass[date], readout.side_by_side(readout.spending(solver)[0]))
-        return float(on_grid) + readout.consumption_beyond(solver, self._beyond[date])
+    @cached_property
+    def value(self) -> FloatArray:
+        """The value function on learning of the path, shape (nodes, states)."""
+        problem, value = self._sweeper.problems[0], self._sweeper.value[0]
+        if 0 < abs(1.0 - problem.gamma) < NEAR_LOG:  # Here the kernels subtract a constant.
+            value = value + problem.annuity()[:, None] / (1.0 - problem.gamma)
+        return readout.side_by_side(value).copy()
 
     @cached_property
     def welfare(self) -> FloatArray:
         """Each household's gain on learning of the path, shape (nodes, states).
 
         It is the permanent change in consumption, as a fraction, that would do as much in the
-        starting equilibrium (the terminal one, where the start is a distribution). It is NaN if
-        preferences change.
+        baseline. It is NaN if preferences change.
         """
-        before = (self._before or self.terminal)._solver.value
-        after = self._sweeper.value[0]
-        return self._equivalent(*map(readout.side_by_side, (after, before)), pooled=False)
+        return readout.side_by_side(self._gains.each())
 
-    def _equivalent(self, value: Any, before: Any, *, pooled: bool) -> Any:
-        baseline = self._before or self.terminal
-        gamma, annuity = baseline._solver.problem.gamma, baseline._solver.problem.annuity().ravel()
-        if not self._same_tastes:
-            return value * np.nan
-        annuity = baseline.mass.sum(axis=0) @ annuity if pooled else annuity
-        return consumption_equivalent(value, before, gamma, annuity * (abs(1 - gamma) < NEAR_LOG))
+    @cached_property
+    def _baseline(self) -> tuple[FloatArray, FloatArray]:
+        moved = self.limits[0] != self.grid[0]
+        return baseline_on(
+            self.baseline, self.grid - self.grid[0] + self.limits[0] if moved else self.grid
+        )
+
+    @cached_property
+    def _gains(self) -> Gains:
+        value, worth = self._baseline
+        change = self._sweeper.value[0] - value if self._same_tastes else np.nan * value
+        return Gains(change, worth, self.baseline.household.gamma)
 
     @cached_property
     def _same_tastes(self) -> bool:
-        ends = [end._solver.problem for end in (self._before or self.terminal, self.terminal)]
-        problems = [*self._sweeper.problems, *ends]
-        return len({(p.gamma, p.death_rate, p.rho.tobytes()) for p in problems}) == 1
+        dated = {id(point.economy): point for point in self._points}.values()
+        households = [self.baseline.household, self.terminal.household]
+        tastes = [
+            [h.gamma, h.death_rate, h.frisch or 0.0, h.disutility or 0.0, *h._discount_rates().flat]
+            for h in households + [point.economy.household(point.r) for point in dated]
+        ]
+        return np.allclose(tastes, tastes[0], rtol=1e-12, atol=0.0)
 
     def percentiles(self, q: Sequence[float] = (0.1, 0.5, 0.9, 0.99)) -> "pd.DataFrame":
         """Return the quantiles of wealth at the probabilities ``q``, one row a date."""
@@ -204,10 +276,13 @@ class Transition:
 
     def summary(self) -> Summary:
         """Return the aggregates at a few dates, and how well markets clear, as text."""
-        last = self.times.size - 1
-        rows = self.aggregates.iloc[sorted({0, 1, last // 20, last // 5, last // 2, last})]
+        nearest = [
+            np.abs(self.times - year).argmin() for year in (0, 1, 5, 20, 100, self.times[-1])
+        ]
+        rows = self.aggregates.iloc[sorted(set(nearest))].dropna(axis=1, how="all")
+        table = rows.rename(index="{:.4g}".format).T
         return Summary.of(
-            rows.dropna(axis=1, how="all").to_string(float_format="{:.4g}".format, na_rep="n/a"),
+            table.to_string(float_format="{:.4g}".format, na_rep="n/a"),
             f"{self.iterations} Newton steps; markets clear to {np.abs(self.residuals).max():.0e}",
         )
 
@@ -217,98 +292,3 @@ class Transition:
             f"capital={self.capital[0]:.6g} to {self.capital[-1]:.6g}, "
             f"largest_residual={np.abs(self.residuals).max():.1e})"
         )
-
-
-def _end_points(
-    economy: Economy, initial: Any, grid: ArrayLike | None, scheme: str
-) -> tuple[Equilibrium, Equilibrium | None, Population]:
-    """Return the terminal equilibrium, the initial one on its grid if any, and the first masses."""
-    terminal = economy.solve(grid, scheme=scheme)
-    if initial is None:
-        return terminal, None, Population.stationary(terminal._solver)
-    if hasattr(initial, "asset_demand"):
-        initial = initial.solve(scheme=scheme)
-    law = initial.wealth if isinstance(initial, Equilibrium) else initial
-    if not isinstance(law, WealthDistribution):
-        raise InputError(
-            f"initial must be an economy, an equilibrium or a WealthDistribution; got {initial!r}."
-        )
-    if law.log_mass.shape[1] != (states := terminal._solver.shape[1]):
-        raise InputError(
-            f"initial has {law.log_mass.shape[1]} income state(s), and the economy "
-            f"{states}. Give the initial distribution by state."
-        )
-    if grid is None and (reach := 1.5 * (law.ppf(1 - 1e-10) - terminal.grid[0])) > np.ptp(
-        terminal.grid
-    ):
-        terminal = economy.solve(continued(terminal.grid, reach), scheme=scheme)
-    if isinstance(initial, Equilibrium) and initial.grid[0] == terminal.grid[0]:
-        before = initial.economy.solve(terminal.grid, scheme=scheme)
-        return terminal, before, Population.stationary(before._solver)
-    _, points, beyond = Population.stationary(terminal._solver)
-    laws = initial.wealth_by_type if isinstance(initial, Equilibrium) else [law] * len(points)
-    mass = np.array([_onto_nodes(*own) for own in zip(laws, points, strict=True)])
-    return terminal, None, Population(mass, points, 0.0 * beyond)
-
-
-def _onto_nodes(law: WealthDistribution, points: FloatArray) -> FloatArray:
-    """Share each cell's mass between the two nearest points, which keeps the mean."""
-    centers, masses = law._segments[0], np.exp(law.log_mass)
-    if masses[(centers < points.min() - 1e-12) | (centers > points.max())].sum() > 1e-9:
-        raise InputError(
-            f"Some initial wealth lies outside the grid, [{points.min():g}, {points.max():g}]. "
-            "Nobody can start below the borrowing limit; for the top, give a longer grid."
-        )
-    mass, sources = np.empty(points.shape), np.repeat(centers[:, None], points.shape[1], axis=1)
-    _paths.relocate(sources, np.ascontiguousarray(masses), points, mass)
-    return mass / mass.sum()
-
-
-def _economies_along(economy: Economy, paths: Paths, times: FloatArray) -> list[Economy]:
-    columns = {}
-    for name, path in paths.items():
-        _checks.choice("parameter", name, economy.parameters)
-        values = _checks.array(name, [path(t) for t in times.tolist()] if callable(path) else path)
-        if values.shape != times.shape:
-            raise InputError(
-                f"The path of {name} needs {times.size} values, one for each date from 0; "
-                f"got shape {values.shape}."
-            )
-        if name == "borrowing_limit":
-            raise InputError(
-                "The borrowing limit cannot follow a path; change it once, by initial."
-            )
-        if abs(values[-1] - economy.parameters[name]) > 1e-2 * np.abs(values).max():
-            raise InputError(
-                f"The path of {name} ends at {values[-1]:g}, not at the economy's "
-                f"{economy.parameters[name]:g}. Call transition() on the long-run economy."
-            )
-        columns[name] = values.tolist()
-    if not columns:
-        return [economy] * times.size
-    return [economy.replace(**{n: x[k] for n, x in columns.items()}) for k in range(times.size)]
-
-
-def _labor_ratios(
-    economies: Sequence[Economy], shares: FloatArray, death: float, dt: float
-) -> FloatArray:
-    """Return each date's mean income level over the long-run mean of that date's process."""
-    ratios = []
-    for date, income in enumerate(economy.income for economy in economies):
-        if date:
-            step = (1.0 + dt * death) * np.eye(shares.size) - dt * income.generator.T
-            shares = np.linalg.solve(step, shares + dt * death * income.stationary).astype(float)
-        ratios.append(shares @ income.levels / income.mean)
-    return np.array(ratios)
-
-
-def _rate_demanding(economy: Economy, wealth: float, r: float) -> float:
-    """Return the rate at which ``wealth`` is demanded, or ``r`` if demand ignores the rate."""
-    low, limit = economy.rate_bounds()[0], economy.borrowing_limit
-    for _ in range(100):
-        demand, slope = economy._conditions(r).demand, economy._by_rate(r).demand
-        if slope == 0 or wealth <= limit or abs(demand - wealth) < 1e-13 * (wealth - limit):
-            break
-        step = np.log((wealth - limit) / (demand - limit)) * (demand - limit) / slope
-        r += max(float(step), 0.5 * (low - r))
-    return r

@@ -1,0 +1,375 @@
+"""The households' side of a steady state, linearised: from inputs to population means.
+
+To first order, with ``M`` and ``G`` as in ``stepping`` and ``R`` the HJB equation's Newton matrix,
+
+    -M d(dV)/dt = -R dV + source * input(t),
+    d(held)/dt = d(held) A + mass (dG - dM A),      A = M^-1 G,
+
+where ``dG`` and ``dM`` are the scheme's exact tangents along ``dV`` and the input. Both are stable
+linear systems, which ``modes`` expands: the first from each input's source, and the second from the
+function of wealth whose mean is wanted. What is left of the grid is a small matrix for each pair.
+"""
+
+import copy
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ctmodels._numerics.jit import in_place
+from ctmodels._numerics.lanes import fours
+from ctmodels._typing import FloatArray
+from ctmodels.continuous.dynamics.modes import Modes
+from ctmodels.continuous.dynamics.stepping import add_time, divide, leaning, neighbours
+from ctmodels.continuous.problem import HouseholdProblem
+from ctmodels.continuous.scheme import elimination, hjb, moves, tangents
+from ctmodels.continuous.scheme.arrays import MOVE, THETA
+from ctmodels.continuous.scheme.derivatives import Tangents
+from ctmodels.continuous.scheme.elimination import state_count
+from ctmodels.continuous.scheme.fokker_planck import WEIGHT
+from ctmodels.continuous.scheme.solver import Solver
+from ctmodels.continuous.scheme.tangents import D_FALL, D_RISE, D_THETA
+from ctmodels.continuous.scheme.top import Top
+from ctmodels.continuous.stationary.totals import Population
+
+_FAR = 1e3  # wealth, over the grid's top, at which resources are taken to be linear
+
+
+class Total(NamedTuple):
+    """A population mean's derivatives, each per household; shape (types, nodes, states), or 0.
+
+    ``by_mass`` is what a household at a node adds to the mean, and ``by_pool`` what a unit of
+    wealth past the grid does, by type and state. The next three are the derivatives of ``by_mass``
+    in ``theta``, consumption and chosen earnings. ``of_rich`` is the weight of what is consumed out
+    of the wealth past the grid.
+    """
+
+    by_mass: Any
+    by_pool: Any = 0.0
+    by_theta: Any = 0.0
+    by_consumed: Any = 0.0
+    by_earned: Any = 0.0
+    of_rich: float = 0.0
+
+
+class _Reaction(NamedTuple):
+    """Changes in what households do at given masses; each has a last axis of four directions."""
+
+    policy: FloatArray
+    consumed: FloatArray
+    earned: FloatArray
+    top: Top | None
+
+
+class Inputs(NamedTuple):
+    """Up to four changes in the problem, with their effects on choices.
+
+    ``values`` has a flat row for each change and foresight mode. The rest are the effects at a
+    given value function: on choices, on net inflows, and on the returns of the very rich.
+    """
+
+    values: FloatArray
+    reaction: _Reaction
+    inflow: FloatArray
+    pool_inflow: FloatArray
+    returns: FloatArray
+
+
+class LinearHouseholds:
+    """Finds the cores (see :class:`Dated`) of a solved stationary problem."""
+
+    def __init__(self, solver: Solver, memory: Modes, foresight: Modes) -> None:
+        self.solver, self.memory, self.foresight = solver, memory, foresight
+        self._lean, self._tangents = leaning(solver.nodes), Tangents(solver)
+        self._tangents.mass.fill(0.0)
+        self._shares = solver.problem.type_shares[:, None, None]
+        self._own_mass = solver.mass * solver.units[:, WEIGHT, :, None]
+        self.population = Population.of(solver)
+        self._factors: dict[tuple[bool, float], FloatArray] = {}
+
+    def inputs(self, changes: Sequence[HouseholdProblem]) -> Inputs:
+        """Solve the linear HJB equation for up to four changes in the problem."""
+        solver, table = self.solver, self._tangents.changes
+        source, inflow = np.zeros((2, *solver.mass.shape, 4))
+        reaction = self._react(changes, source)
+        settings = (solver.states, self._rich())
+        crossing, units = np.empty((solver.grid.size, 4)), np.ones(solver.units.shape[1:])
+        for k, (terms, change) in enumerate(zip(solver.terms, table.by_type, strict=True)):
+            point = (solver.choices[k], source[k], *settings)
+            tangents.hjb_source(solver.nodes, terms, change, *point)
+            point = (solver.policy[k], reaction.policy[k], self._own_mass[k], units)
+            tangents.flow_source(terms, change, *point, crossing, inflow[k], *settings)
+        pool, returns = self._pool_inflow(reaction), np.zeros((*solver.shape, 4))
+        if solver.top is not None:
+            beyond, far = self.population.beyond, _FAR * solver.grid[-1]
+            pool += np.einsum("tj,jkd->tkd", beyond, table.generator)
+            pool -= beyond[..., None] * table.death
+            for k, change in enumerate(changes):
+                ends = change._replace(income=np.zeros(solver.shape)).resources(
+                    far * np.arange(1, 3)
+                )
+                returns[..., k] = (ends[:, 1] - ends[:, 0]) / far
+        values = np.empty((len(changes), self.foresight.a.size, solver.mass.size))
+        start = divide(self._lean, solver.policy, source, transposed=False)
+        for mode, (vector, _) in enumerate(self._expand(start, None)):
+            values[:, mode] = vector.reshape(-1, 4).T[: len(changes)]
+        return Inputs(values, reaction, inflow * self._shares[..., None], pool, returns)
+
+    def cores(self, totals: Sequence[Total], inputs: Sequence[Inputs]) -> FloatArray:
+        """Return the cores of up to four totals, shape (totals, inputs, memory, foresight)."""
+        solver, mass = self.solver, self.population.mass
+        values = (
+            np.concatenate([block.values for block in inputs]) if inputs[1:] else inputs[0].values
+        )
+        count, modes, flat = *values.shape[:2], values.reshape(-1, mass.size)
+        cores = np.zeros((self.memory.a.size + 1, count, modes + 1, 4))
+        stacked = Total(*(_side_by_side(own, mass.shape) for own in zip(*totals, strict=True)))
+        vector = divide(self._lean, solver.policy, stacked.by_mass, transposed=False)
+        pool, (by_value, by_theta) = stacked.by_pool[:, -1].copy(), np.empty((2, *vector.shape))
+        inflow = _rows(inputs, [block.inflow for block in inputs])
+        d_theta = _rows(inputs, [block.reaction.policy[..., D_THETA, :] for block in inputs])
+        pool_inflow = _rows(inputs, [block.pool_inflow for block in inputs])
+        cores[-1] = self._at_given_masses(stacked, vector, inputs, flat)
+        growth, reacts = np.empty(vector.shape), self._by_value.policy
+        for mode, (expected, in_pool) in enumerate(self._expand(vector, pool, growth)):
+            for k, terms in enumerate(solver.terms):
+                point = (solver.policy[k], reacts[k], mass[k], terms.generator, terms.death)
+                out = (by_value[k], by_theta[k], solver.states)
+                _weigh(self._lean, *point, expected[k], growth[k], *out)
+            cores[mode, :, -1] = inflow @ expected.reshape(-1, 4) + d_theta @ by_theta.reshape(
+                -1, 4
+            )
+            if solver.top is not None:
+                self._add_at_top(by_value, self._pool_by_value, in_pool)
+                cores[mode, :, -1] += pool_inflow @ in_pool.reshape(-1, 4)
+            cores[mode, :, :-1] = (flat @ by_value.reshape(-1, 4)).reshape(count, modes, 4)
+        return np.ascontiguousarray(cores.transpose(3, 1, 0, 2)[: len(totals)])
+
+    def _rich(self) -> bool | None:
+        return self.solver.rich or self._tangents.changes.tabulated or None
+
+    def _react(self, changes: Sequence[HouseholdProblem], d_value: FloatArray) -> _Reaction:
+        """Differentiate households' choices, along changes in the problem and in its value."""
+        solver, along = self.solver, self._tangents
+        along.policy.fill(0.0)
+        along.changes.load(solver.problem, changes)
+        for k, (terms, change) in enumerate(zip(solver.terms, along.changes.by_type, strict=True)):
+            arrays = (solver.choices[k], d_value[k], along.log_c[k], along.policy[k])
+            settings = (solver.centering, solver.states, self._rich())
+            tangents.of_policy(solver.nodes, terms, change, *arrays, *settings)
+        (consumed, earned), d_top = np.zeros((2, *d_value.shape)), None
+        for k, change in enumerate(changes):
+            moved = self.population.change(solver, along, k, change)
+            consumed[..., k], earned[..., k] = moved.consumed, moved.earned
+        policy = along.policy.copy()
+        if solver.top is not None:
+            point = (solver.nodes, solver.policy[:, -1], solver.problem.death_rate)
+            d_top = solver.top.change(*point, policy[:, -1], along.changes.death)
+            policy[:, -1, :, D_FALL] -= d_top.held
+        return _Reaction(policy, consumed, earned, d_top)
+
+    @cached_property
+    def _by_value(self) -> _Reaction:
+        """How choices move with the value function: direction ``k`` raises every third node.
+
+        A node's choices depend only on the value there and at its two neighbours.
+        """
+        comb = np.zeros((*self.solver.mass.shape, 4))
+        for k in range(3):
+            comb[:, k::3, :, k] = 1.0
+        return self._react([HouseholdProblem()] * 3, comb)
+
+    def _pool_inflow(self, reaction: _Reaction) -> FloatArray:
+        if reaction.top is None:
+            return np.zeros((*self.solver.shape, 4))
+        mass, beyond = self.population.mass[:, -1, :, None], self.population.beyond[..., None]
+        return mass * reaction.top.escape + beyond * reaction.top.growth
+
+    @cached_property
+    def _pool_by_value(self) -> FloatArray:
+        return self._pool_inflow(self._by_value)
+
+    def _add_at_top(self, by_value: FloatArray, reacts: FloatArray, weights: FloatArray) -> None:
+        for i in range(self.solver.grid.size - 2, self.solver.grid.size):
+            by_value[:, i] += reacts[..., i % 3, None] * weights
+
+    def _at_given_masses(
+        self, totals: Total, on_nodes: FloatArray, inputs: Sequence[Inputs], values: FloatArray
+    ) -> FloatArray:
+        """Return the last row of the cores: what choices do to totals before anyone has moved."""
+        solver, mass, own = self.solver, self.population.mass, self._by_value
+        by_value, direct = (
+            np.zeros(on_nodes.shape),
+            np.zeros((sum(len(b.values) for b in inputs), 4)),
+        )
+        shifted = np.empty(on_nodes.shape)
+        for arrays in zip(solver.policy, on_nodes, shifted, strict=True):
+            _lean_on(self._lean, *arrays)
+        for weight, part in (
+            (totals.by_theta - shifted, lambda reaction: reaction.policy[..., D_THETA, :]),
+            (totals.by_consumed, lambda reaction: reaction.consumed),
+            (totals.by_earned, lambda reaction: reaction.earned),
+        ):
+            if weight.any():
+                weight = weight * mass[..., None]
+                direct += _rows(inputs, [part(b.reaction) for b in inputs]) @ weight.reshape(-1, 4)
+                for arrays in zip(part(own), weight, by_value, strict=True):
+                    _hand_on(*(np.ascontiguousarray(x) for x in arrays))
+        if own.top is not None:  # The very rich consume their returns, less their wealth's growth.
+            weight = totals.of_rich[:, -1] * self.population.beyond[..., None]
+            self._add_at_top(by_value, -own.top.growth, weight)
+            spent = [
+                b.returns - b.reaction.top.growth for b in inputs if b.reaction.top is not None
+            ]
+            direct += _rows(inputs, spent) @ weight.reshape(-1, 4)
+        foreseen = (values @ by_value.reshape(-1, 4)).reshape(len(direct), -1, 4)
+        return np.concatenate([foreseen, direct[:, None]], axis=1)
+
+    def _expand(
+        self, start: FloatArray, pool: FloatArray | None, growth: FloatArray | None = None
+    ) -> Iterator[tuple[FloatArray, Any]]:
+        """Yield each ``e`` of ``modes``: for the value function, or with a ``pool`` for the masses.
+
+        ``start`` and ``pool`` are overwritten, and ``growth`` is set to ``A e``.
+        """
+        solver, problem, forward = self.solver, self.solver.problem, pool is not None
+        vector, in_pool = np.empty(start.shape), pool
+        growth = np.empty(start.shape) if growth is None else growth
+        for a, b in zip(*(self.memory if forward else self.foresight), strict=True):
+            for arrays in zip(solver.policy, start, vector, strict=True):
+                _read_at_points(self._lean, *arrays, a + b)
+            if pool is not None and solver.top is not None:
+                duration = solver.top.duration(problem.generator, b + problem.death_rate)
+                in_pool = duration @ ((a + b) * pool)
+                np.subtract(in_pool, pool, out=pool)
+                vector[:, -1] += solver.top.escape[..., None] * in_pool
+            for rows, own in zip(self._factored(forward, b), vector, strict=True):
+                tangents.solve_four(rows, own, solver.states)
+            _next(vector.reshape(-1), start.reshape(-1), growth.reshape(-1), a, b)
+            yield vector, in_pool
+
+    def _factored(self, forward: bool, rate: float) -> FloatArray:
+        """Return the factors of ``rate M - G``, or of ``rate M + R``. Only the last are kept."""
+        if (forward, rate) not in self._factors:
+            rows = next(iter(self._factors.values()), None)
+            unfactored, kill = self._chain if forward else self._newton
+            rows = np.empty(unfactored.shape) if rows is None else rows
+            rows[:] = unfactored
+            for policy, own, loss in zip(self.solver.policy, rows, kill.copy(), strict=True):
+                add_time(self._lean, policy, rate, own, loss)
+                elimination.factor(own, loss, self.solver.states)
+            self._factors = {(forward, rate): rows}
+        return self._factors[forward, rate]
+
+    @cached_property
+    def _chain(self) -> tuple[FloatArray, FloatArray]:
+        solver, rows = copy.copy(self.solver), np.empty(self.solver.chain.shape)
+        solver.fill_chain(rows)
+        return rows, np.full(solver.mass.shape, solver.problem.death_rate)
+
+    @cached_property
+    def _newton(self) -> tuple[FloatArray, FloatArray]:
+        solver = self.solver
+        rows, kill = np.empty(solver.rows.shape), np.empty(solver.mass.shape)
+        for terms, choices, own, loss in zip(solver.terms, solver.choices, rows, kill, strict=True):
+            choices = choices._replace(value=np.empty(loss.shape))
+            moves.fill_chain(terms.generator, terms.discount, choices.policy, own, solver.states)
+            settings = (solver.centering, solver.states, solver.rich)
+            hjb.linearise(solver.nodes, terms, choices, own, loss, *settings)
+        return rows, kill
+
+
+def _side_by_side(arrays: Sequence[Any], shape: tuple[int, ...]) -> FloatArray:
+    """Return up to four arrays as the last axis of one; those by type and state fill every node."""
+    out = np.zeros((*shape, 4))
+    for k, array in enumerate(arrays):
+        if np.any(array):
+            out[..., k] = array[:, None] if np.ndim(array) == 2 else array
+    return out
+
+
+def _rows(inputs: Sequence[Inputs], arrays: Sequence[FloatArray]) -> FloatArray:
+    """Return a flat row for each input, from its block's array of four directions."""
+    pairs = zip(inputs, arrays, strict=True)
+    return np.concatenate([x.reshape(-1, 4).T[: len(block.values)] for block, x in pairs])
+
+
+@in_place
+def _next(vector: FloatArray, start: FloatArray, growth: FloatArray, a: float, b: float) -> None:
+    for i in range(vector.size):
+        growth[i] = b * vector[i] - (a + b) * start[i]
+        start[i] = vector[i] - start[i]
+
+
+@in_place
+def _lean_on(lean: FloatArray, policy: FloatArray, functions: FloatArray, out: FloatArray) -> None:
+    """Set ``out`` to the derivative of ``M functions`` in ``theta``."""
+    f, slope, last = fours(functions), fours(out), functions.shape[0] - 1
+    for i in range(last + 1):
+        for j in range(functions.shape[1]):
+            below, above = neighbours(lean, policy, i, j)
+            slope[i, j] = (f[max(i - 1, 0), j] - f[i, j]) * below
+            slope[i, j] += (f[min(i + 1, last), j] - f[i, j]) * above
+
+
+@in_place
+def _read_at_points(
+    lean: FloatArray, policy: FloatArray, functions: FloatArray, out: FloatArray, scale: float
+) -> None:
+    """Set ``out`` to ``scale M functions``."""
+    _lean_on(lean, policy, functions, out)
+    f, read = fours(functions), fours(out)
+    for i in range(functions.shape[0]):
+        for j in range(functions.shape[1]):
+            read[i, j] = (f[i, j] + read[i, j] * policy[i, j, THETA]) * scale
+
+
+@in_place
+def _hand_on(reacts: FloatArray, weights: FloatArray, out: FloatArray) -> None:
+    """Add to ``out`` the derivatives of a weighted sum of choices in the value at each node."""
+    weight, by_value, count = fours(weights), fours(out), weights.shape[0]
+    for i in range(count):
+        for n in range(max(i - 1, 0), min(i + 2, count)):
+            for j in range(weights.shape[1]):
+                by_value[n, j] += weight[i, j] * reacts[i, j, n % 3]
+
+
+@in_place
+def _weigh(
+    lean: FloatArray,
+    policy: FloatArray,
+    reacts: FloatArray,
+    mass: FloatArray,
+    generator: FloatArray,
+    death: float,
+    expected: FloatArray,
+    growth: FloatArray,
+    out_value: FloatArray,
+    out_theta: FloatArray,
+    states: int | None,
+) -> None:
+    """Differentiate ``mass (G expected - M growth)`` in the value function, through the policy.
+
+    ``out_theta`` gets the derivative of the second term in ``theta``.
+    """
+    J, last = state_count(states), mass.shape[0] - 1
+    e, by_value, by_theta = fours(expected), fours(out_value), fours(out_theta)
+    _lean_on(lean, policy, growth, out_theta)
+    for j in range(J):
+        by_value[0, j] = 0.0
+    for i in range(last + 1):
+        lower, upper = max(i - 1, 0), min(i + 1, last)
+        for j in range(J):
+            rise, fall = (e[upper, j] - e[i, j]) * mass[i, j], (e[lower, j] - e[i, j]) * mass[i, j]
+            theta = by_theta[i, j] * -mass[i, j]
+            by_theta[i, j], up = theta, policy[i, j, MOVE] > 0.0
+            if reacts[i, j, D_THETA, i % 3] != 0.0:
+                n = upper if up else lower
+                theta -= (rise if up else fall) * death
+                for k in range(J):
+                    theta += (e[n, k] - e[i, k]) * (generator[j, k] * mass[i, j])
+            for n in range(lower, upper + 1):
+                total = rise * reacts[i, j, D_RISE, n % 3] + fall * reacts[i, j, D_FALL, n % 3]
+                total += theta * reacts[i, j, D_THETA, n % 3]
+                by_value[n, j] = total if n > i else by_value[n, j] + total
