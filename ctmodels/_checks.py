@@ -79,6 +79,11 @@ def _memory() -> float:
 
 def array(name: str, value: Any, *, ndim: int | None = None) -> FloatArray:
     """Return a finite, C-ordered float copy of ``value``."""
+    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
+        raise InputError(
+            f"{name} has masked values, whose hidden numbers would be used. Remove them, as with "
+            ".compressed()."
+        )
     try:
         result = np.array(value, dtype=np.float64, order="C")
     except (TypeError, ValueError):
