@@ -82,7 +82,8 @@ def given_fields(model: Any) -> dict[str, Any]:
     return {
         field.name: getattr(model, field.name)
         for field in dataclasses.fields(model)
-        if field.init and not ("optional" in field.metadata and getattr(model, field.name) is None)
+        if field.init
+        and not ("optional" in field.metadata and getattr(model, field.name) is field.default)
     }
 
 

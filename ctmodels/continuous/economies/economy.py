@@ -79,8 +79,7 @@ class Economy(Savers, OverTime):
         market = self._market()
         settle = in_equilibrium(self, market)
         level, error = solve_on_some_grid(settle, self._guess(), grid, scheme, tol)
-        r = market.clear(self)
-        level.solver.solve(market.economy._conditions(r).problem)
+        r = market.polish()
         return Equilibrium(level.solver, market.economy, r, error, tol, market.iterations)
 
     def _market(self, names: Sequence[str] = ()) -> Any:

@@ -12,7 +12,8 @@ _PERSISTENCE, _STATIONARY_SD = 0.95, 0.9  # of log income
 _INCOME = DiffusionIncome(
     persistence=_PERSISTENCE,
     volatility=_STATIONARY_SD * math.sqrt(-2.0 * math.log(_PERSISTENCE)),
-    n=13,
+    n=11,
+    pareto_tail=True,
 )
 
 
@@ -47,7 +48,8 @@ class PerpetualYouth(Lives, Aiyagari):
     borrowing_wedge : float
         What borrowers pay over the return on savings. It is a cost of lending, paid to nobody.
     income : PoissonIncome, LadderIncome or DiffusionIncome
-        By default log income has a persistence of 0.95 and a stationary standard deviation of 0.9.
+        By default log income has a persistence of 0.95 and a stationary standard deviation of 0.9,
+        on 11 states, and the top tenth of earners have a Pareto law.
     gamma, alpha, delta, tfp, borrowing_limit, government, frisch, disutility
         As in :class:`Aiyagari`.
 
