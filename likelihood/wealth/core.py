@@ -15,7 +15,7 @@ from ctmodels.grids import checked_grid
 from ctmodels.laws import SCHEMES, WealthModel, wealth_model
 from likelihood._transform import Bounds, Transform
 from likelihood.data.brackets import WealthBrackets
-from likelihood.data.inspection.wealth import WealthInspection, inspect_wealth
+from likelihood.data.inspection.wealth import inspect_wealth
 from likelihood.data.sample import WealthSample
 from likelihood.wealth import _inputs
 from likelihood.wealth.fitting.grids import Design
@@ -99,8 +99,7 @@ class Likelihood:
         own_bins = self.wealth_error > 0 or efficient or tail.unbounded or tail.node_at_zero
         if self.data is not None:
             _inputs.require_compatible(model, self.data)
-            found = _inspection(self.data, model.limit)
-            data = Observations(self.data, model.limit, self.below, self.top_censor, found)
+            data = observations_of(self.data, model.limit, self.below, self.top_censor)
             if own_bins or data.brackets is not None or data.rounded:
                 bins = SurveyBins.of_data(data, self.wealth_error, efficient=efficient)
         elif own_bins:
@@ -273,6 +272,9 @@ class Likelihood:
         )
 
 
-def _inspection(sample: WealthSample, limit: float) -> WealthInspection | None:
-    """Return what is odd about a sample's answers; brackets have none to inspect."""
-    return None if isinstance(sample, WealthBrackets) else inspect_wealth(sample, limit=limit)
+def observations_of(
+    sample: WealthSample, limit: float, below: str, top_censor: float | None
+) -> Observations:
+    """Return a sample as it is fitted, having looked in it for a cap, rounding and odd values."""
+    found = None if isinstance(sample, WealthBrackets) else inspect_wealth(sample, limit=limit)
+    return Observations(sample, limit, below, top_censor, found)

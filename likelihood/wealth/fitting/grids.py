@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 from ctmodels._typing import FloatArray
 from ctmodels.laws import BinnedLaw
-from ctmodels.mesh import TAIL_GROWTH, Mesh
+from ctmodels.mesh import Mesh
 from likelihood.wealth.fitting.problem import Problem
 
 _MAX_HALVINGS = 5
 _MAX_UNKNOWNS = 400_000  # cells times states, on the finest grid that a fit tries
 _EXPLORING_CELLS = 2_000  # the same, in cells, for a wide search that tolerates outliers
+_POOR = 0.1  # of the median: the wealth down to which an unbounded law's cells keep narrowing
+_TAIL_CELLS = 0.2  # their width in logs, in a search
 _PAST_THE_DATA = 30.0  # an unbounded law's top, over the highest wealth that is fitted
 
 
@@ -66,7 +68,7 @@ class Design(NamedTuple):
         """Return the mesh; where its cells are the bins, it has a node at the censoring point."""
         data, tail, widest = self.problem.data, self.problem.tail, max(self.widest, self._narrowest)
         if tail.unbounded:
-            mesh = Mesh.coarsest(data.limit, data.typical, widest, self._bulk, 0.5 * TAIL_GROWTH)
+            mesh = Mesh.coarsest(data.limit, _POOR * data.typical, widest, self._bulk, _TAIL_CELLS)
         else:
             mesh = Mesh.coarsest(data.limit, data.typical, widest, self._bulk)
         if tail.node_at_zero:

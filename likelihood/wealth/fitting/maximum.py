@@ -18,6 +18,7 @@ from likelihood.wealth.fitting.grids import Design
 from likelihood.wealth.fitting.objective import Objective
 from likelihood.wealth.fitting.problem import Problem
 from likelihood.wealth.fitting.search import (
+    BEYOND,
     SAME_HEIGHT,
     Climber,
     Summit,
@@ -37,11 +38,15 @@ _SPREAD = 0.6  # of the random starts, in the logs of the parameters
 
 
 class Search(NamedTuple):
-    """The distinct summits that a search found, best first, and how many of its starts failed."""
+    """The distinct summits that a search found, best first, and how many of its starts failed.
+
+    ``given_up`` counts those of them that went where most wealth lies above the data.
+    """
 
     summits: list[Summit]
     failures: int
     coordinates: Coordinates
+    given_up: int = 0
 
 
 class Maximum(NamedTuple):
@@ -78,12 +83,13 @@ def multistart(
             with contextlib.suppress(ModelError):
                 return climb_roughly(problem, grid, theta, coordinates, max_iter)
         theta = match_mean(problem, theta, coordinates)
-        return climb_roughly(problem, grid, theta, coordinates, max_iter)
+        return climb_roughly(problem, grid, theta, coordinates, max_iter, wary=index > 0)
 
     run = run_tasks(task, starts, **run_options)
     if not run.succeeded:
         raise ConvergenceError(f"No start led to a fit. {run.failures[0]}{_unit_hint(problem)}")
-    return Search(distinct(run.succeeded, coordinates), len(run.failures), coordinates)
+    given_up = sum(BEYOND in message for message in run.failures.values())
+    return Search(distinct(run.succeeded, coordinates), len(run.failures), coordinates, given_up)
 
 
 def _unit_hint(problem: Problem) -> str:
@@ -161,6 +167,8 @@ def _refine(
     """
     best, shift = climber.climb(start.theta, **options), math.nan
     steps, noticeable = start.iterations, 1.0 + _NOTICEABLE * climber.problem.data.size
+    if climber.problem.bins is not None:  # Fixed bins have no spikes for a coarse grid to hide.
+        noticeable = math.inf
     while checks and climber.objective.exact:
         grid = climber.grid.finer() if isinstance(climber.grid, Design) else halved(climber.grid)
         coarse, finer = climber.objective, climber.on(grid, best.theta, halved=True)

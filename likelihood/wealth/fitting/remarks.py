@@ -11,6 +11,7 @@ from likelihood._information import FLAT, Spectrum
 from likelihood.wealth.fitting.maximum import GRID_SHIFT, Maximum, Search
 from likelihood.wealth.fitting.objective import Objective
 from likelihood.wealth.fitting.problem import Problem
+from likelihood.wealth.fitting.search import UNSEEN_SHARE, unseen_share
 from likelihood.wealth.fitting.uncertainty import Uncertainty
 
 _FEW_CLUSTERS = 30  # below this, a clustered variance is itself too noisy to trust
@@ -46,6 +47,13 @@ def doubts(maximum: Maximum, errors: Uncertainty) -> Iterator[str]:
             f"{data.limit:g}. Start it at or below the least wealth to use them all."
         )
     yield from _states(objective, optimum.theta)
+    objective(optimum.theta)
+    if (share := unseen_share(objective)) > UNSEEN_SHARE:
+        yield (
+            f"{share:.0%} of this economy's wealth belongs to households richer than any in the "
+            "survey, so its aggregates rest on extrapolation. Measure total wealth too (--macro "
+            "capital=VALUE:SE), or start from a lower return_sd."
+        )
     implied = objective(optimum.theta).law.aggregates() if problem.macro else {}
     for name, (value, error) in problem.macro.items():
         if abs(gap := (implied[name] - value) / error) > _MISSED:
@@ -89,15 +97,27 @@ def _states(objective: Objective, theta: np.ndarray) -> Iterator[str]:
         )
 
 
-def ridge(errors: Uncertainty) -> Iterator[str]:
-    """Yield the warning of a direction that is nearly flat."""
-    spectrum = Spectrum.of(errors.information)
+def flat_directions(problem: Problem, errors: Uncertainty, flat: list[str]) -> list[str]:
+    """Return the warnings of ridges, given those of directions that are exactly ``flat``."""
+    spectrum, found = Spectrum.of(errors.information), list(flat)
+    members = spectrum.members(0, errors.names) if errors.names else []
     if errors.names and FLAT < spectrum.values[0] < _WEAK:
-        yield (
-            f"Nearly flat direction: {', '.join(spectrum.members(0, errors.names))} can move "
-            "together with little change in fit. Their normal intervals are unreliable; use a "
-            "profile or the posterior, or fix one of them."
+        found.append(
+            f"Nearly flat direction: {', '.join(members)} can move together with little change in "
+            "fit. Their normal intervals are unreliable; use a profile or the posterior, or fix "
+            "one of them."
         )
+    # No eigenvalue shows this ridge reliably: it is curved, and errors are smallest at its fold.
+    free, ratios = set(problem.free), {"labor_share", "capital_output", "saving_rate"}
+    if {"alpha", "delta"} <= free and "tfp" not in free and not ratios & set(problem.macro):
+        found.append(
+            "alpha and delta are both free, and wealth alone barely tells them apart: the "
+            "likelihood has a long, curved ridge. Do not use their standard errors, whose 95% "
+            "intervals cover the truth far less often. Use profile intervals (ctmodels identify, "
+            "or likelihood.wealth.profile), which do cover. Or fix one of the two, or measure the "
+            "labour share (--macro)."
+        )
+    return found
 
 
 def unidentified(problem: Problem) -> Iterator[tuple[str, str]]:
@@ -155,8 +175,13 @@ def notes(search: Search, objective: Objective, spiky: bool, cov_type: str) -> I
             f"The starts ended at {len(summits)} distinct points; the second best is "
             f"{gap:.3g} lower in log-likelihood."
         )
-    if search.failures:
-        yield f"{search.failures} start(s) found no finite likelihood."
+    if search.given_up:
+        yield (
+            f"{search.given_up} start(s) were given up, having gone to economies with most of "
+            "their wealth above the survey's maximum. A survey alone cannot reject those."
+        )
+    if failures := search.failures - search.given_up:
+        yield f"{failures} start(s) found no finite likelihood."
 
 
 def _censoring(objective: Objective) -> Iterator[str]:

@@ -1,20 +1,23 @@
 """From a maximum to a result: standard errors, measures of fit, and what the reader must know."""
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ctmodels.errors import ModelError, ModelWarning
 from ctmodels.inequality import statistics_if_defined
 from likelihood.wealth.fitting import remarks
 from likelihood.wealth.fitting.maximum import Maximum, Search
 from likelihood.wealth.fitting.uncertainty import Uncertainty
 from likelihood.wealth.result import WealthFit
-from likelihood.wealth.survey.measurement import as_surveyed
+from likelihood.wealth.survey.measurement import as_reported, as_surveyed
 
 _KOLMOGOROV_1_PERCENT = 1.63
 _HARMLESS_GAP = 0.005  # between the distribution functions: never poor, however large the sample
+_FINEST = 0.1  # of the first bin above zero: the least wealth compared, $1,000 in the SCF
 
 
 class Report:
@@ -25,12 +28,25 @@ class Report:
         self.objective, self.theta = maximum.objective, maximum.optimum.theta
         self.problem, self.data = self.objective.problem, self.objective.problem.data
         self.errors = Uncertainty(self.objective, self.theta, search.coordinates)
-        point = self.objective(self.theta)
-        model_cdf = point.probabilities.sum(axis=1).cumsum()[:-1]
-        data_cdf = self.data.cdf(self.objective.edges[: model_cdf.size])
-        self.distance = float(np.abs(model_cdf - data_cdf).max())
+        self.distance = self._largest_gap()
         critical = _KOLMOGOROV_1_PERCENT / math.sqrt(self.data.size)
         self.poor = self.distance > max(critical, _HARMLESS_GAP)
+
+    def _largest_gap(self) -> float:
+        """Return the largest gap between the distribution functions, at the bins' edges.
+
+        A survey's lowest bin above zero is wide, so where the data allow it is looked into too.
+        """
+        point, data, bins = self.objective(self.theta), self.data, self.problem.bins
+        model_cdf = point.probabilities.sum(axis=1).cumsum()[:-1]
+        edges = self.objective.edges[: model_cdf.size]
+        gaps = model_cdf - data.cdf(edges)
+        if bins is not None and data.brackets is None and not data.rounded and edges[-1] > 0:
+            points = edges[edges > 0][0] * np.geomspace(_FINEST, 1.0, 8)
+            reported = as_reported(point.law.wealth(), bins.error)
+            reported = reported.above_limit() if data.below == "drop" else reported
+            gaps = np.append(gaps, reported.cdf(points) - data.cdf(points))
+        return float(np.abs(gaps).max())
 
     def result(self, cov_type: str | None, **record: Any) -> WealthFit:
         """Return the fit; ``record`` holds its seed and settings."""
@@ -44,7 +60,11 @@ class Report:
         bread = self.errors.curvature() if self.poor and self.checks else self.errors.information
         covs, flat = self.errors.covariances(bread)
         implied = self.errors.implied(self.errors.spread(cov_type, bread) if self.checks else None)
-        doubts += [*flat, *remarks.ridge(self.errors)]
+        if "no_wealth" in implied.index and self.checks:
+            implied.loc["no_wealth", "estimate"] = self._no_wealth(
+                implied.loc["no_wealth", "estimate"]
+            )
+        doubts += remarks.flat_directions(problem, self.errors, flat)
         for name, warning in remarks.unidentified(problem):
             doubts.append(warning)
             for table in covs.values():
@@ -71,6 +91,14 @@ class Report:
             grid=self.objective.grid,
             **record,
         )
+
+    def _no_wealth(self, on_this_grid: float) -> float:
+        """Return the share with no wealth, which takes finer cells near zero than a fit does."""
+        try:
+            with warnings.catch_warnings(action="ignore", category=ModelWarning):
+                return float(self.problem.economy_at(self.theta).solve().wealth.cdf(0.0))
+        except ModelError:
+            return on_this_grid
 
     def _inequality(self) -> pd.DataFrame:
         """Return the Gini and top shares of the data, and of the economy as they would show it."""

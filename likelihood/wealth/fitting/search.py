@@ -17,6 +17,11 @@ from likelihood.wealth.fitting.problem import Problem
 
 _MAX_REBUILDS, _REDRAWS = 20, 20
 _CHEAP = 1_000  # the cells below which a search can afford the default grid
+# A survey cannot reject an economy whose wealth is nearly all held by people richer than anybody in
+# it, though national accounts do. A random start is given up once it has spent this many steps
+# among economies with more than this share of wealth above the data's maximum.
+_UNSEEN_STEPS, UNSEEN_SHARE = 3, 0.5
+BEYOND = "Most of the economy's wealth lies above the data's maximum."
 SAME_HEIGHT, _SAME_PLACE = 0.05, 0.05  # in log-likelihood, and in the logs of the parameters
 
 
@@ -78,17 +83,33 @@ def scattered(
     return point
 
 
+def unseen_share(objective: Objective) -> float:
+    """Return the share of the last solution's wealth that lies above the data's maximum."""
+    data, wealth = objective.problem.data, objective.law.wealth()
+    if not objective.problem.tail.unbounded or data.cap is not None or wealth.mean() <= 0:
+        return 0.0
+    top = data.wealth[-1] if data.brackets is None else data.brackets.edges[-1]
+    return float(wealth.top_share(min(wealth.sf(top), 1.0))) if top < math.inf else 0.0
+
+
 class Climber:
     """Maximises the likelihood on a user's grid, or on one that is rebuilt as the climb needs.
 
-    ``objective`` is the likelihood on which the last climb ended, solved at its optimum.
+    ``objective`` is the likelihood on which the last climb ended, solved at its optimum. A
+    ``wary`` climber gives up among economies whose wealth lies mostly above the data.
     """
 
     objective: Objective
 
     def __init__(
-        self, problem: Problem, grid: Design | FloatArray, coordinates: Coordinates
+        self,
+        problem: Problem,
+        grid: Design | FloatArray,
+        coordinates: Coordinates,
+        *,
+        wary: bool = False,
     ) -> None:
+        self._wary, self._steps_beyond = wary and problem.tail.unbounded, 0
         self.problem, self.grid, self.coordinates = problem, grid, coordinates
 
     def climb(self, start: FloatArray, *, tol: float, max_iter: int) -> Optimum:
@@ -122,6 +143,11 @@ class Climber:
         return objective
 
     def _mended(self) -> Design | None:
+        if self._wary and unseen_share(self.objective) > UNSEEN_SHARE:
+            self._steps_beyond += 1
+            if self._steps_beyond > _UNSEEN_STEPS:
+                raise ConvergenceError(BEYOND)
+            return None
         return self.grid.mended(self.objective.law) if isinstance(self.grid, Design) else None
 
     def _prepare(self, theta: FloatArray) -> None:
@@ -171,6 +197,8 @@ def climb_roughly(
     coordinates: Coordinates,
     max_iter: int,
     tol: float = 1e-3,
+    *,
+    wary: bool = False,
 ) -> Summit:
     """Climb on a user's grid, from a given design, or on the default grid if that is cheap."""
     problem = problem._replace(economy=problem.economy_at(start))
@@ -178,8 +206,10 @@ def climb_roughly(
         grid = Design.before_fitting(problem)
         cheap = grid.mesh().cells < _CHEAP and not problem.tail.unbounded
         grid = grid.finer() if cheap else grid
-    climber = Climber(problem, grid, coordinates)
+    climber = Climber(problem, grid, coordinates, wary=wary)
     best = climber.climb(start, tol=tol, max_iter=max_iter)
+    if wary and problem.tail.unbounded and unseen_share(climber.objective) > UNSEEN_SHARE:
+        raise ConvergenceError(BEYOND)
     final = climber.grid
     return Summit(best, (final.widest, final.span) if isinstance(final, Design) else ())
 

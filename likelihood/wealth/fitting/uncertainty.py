@@ -104,14 +104,18 @@ class Uncertainty:
         values = pd.Series(self.objective(self.theta).implied(costly=spread is not None))
         errors = np.full(values.size, math.nan)
         if spread is not None and self.names:
-            steps = 1e-5 * self._magnitudes()
+            # The MPC and the share with no wealth have tiny kinks, which a longer step spans.
+            share = 2e-3 if self.objective.problem.tail.unbounded else 1e-6
+            steps, centre = share * self._magnitudes(), values.to_numpy()
 
-            def outcomes(theta: FloatArray) -> FloatArray:
-                return np.array(list(self.objective(theta).implied(costly=True).values()))
+            def change(step: FloatArray) -> FloatArray:
+                theta = self.theta.copy()
+                theta[self.loose] += step
+                return np.array(list(self.objective(theta).implied(costly=True).values())) - centre
 
             try:
                 with np.errstate(invalid="ignore"):  # A thin tail's exponent is infinite.
-                    slopes = self._differences(outcomes, np.diag(steps)).T / steps
+                    slopes = np.array([change(step) for step in np.diag(steps)]).T / steps
             except ModelError:
                 slopes = np.full((values.size, steps.size), np.nan)
             eigenvalues, vectors, scale = Spectrum.of(self.information)

@@ -15,8 +15,11 @@ from likelihood.wealth.survey.measurement import reported_above
 from likelihood.wealth.survey.observations import Observations
 
 _BINS = 60  # above zero; with an error of 0.2 in logs, more add next to no information
-_NEXT_TO_NOTHING = 1 / 150  # of the median: surveys do not tell less from zero ($1,000 in the SCF)
-_DEBT_BIN = 0.5  # the width of a bin of debts, in logs
+# Wealth of a few months' income is where each income state leaves a lump, which narrow bins would
+# fit as if it were real. So all below one share of the median ($10,000 in the SCF) is one bin, and
+# up to another the bins are about evenly wide.
+_NEXT_TO_NOTHING, _EVEN = 1 / 15, 1 / 6
+_DEBT_BIN = 0.25  # the width of a bin of debts, in logs
 _RAREST = 1e-5  # without data, the share of households in the top bin
 _SMOOTHING = 1.5  # bins: the standard deviation of the kernel that smooths the effective sizes
 
@@ -45,10 +48,12 @@ class SurveyBins(NamedTuple):
             ends = brackets.edges[np.isfinite(brackets.edges) & (brackets.edges > data.floor)]
             inner = np.append(data.floor, ends if data.censor_point is None else ends[ends <= top])
         else:
+            # The richest household marks where the data end, and so counts as beyond that.
+            top -= 1e-9 * (top - data.limit) if data.censor_point is None else 0.0
             ideal = _spaced(data.limit, data.typical, top, error, data.below == "drop")
             inner = data.between_answers(ideal)
         edges = np.append(inner, 2.0 * inner[-1] - inner[0])
-        return cls(edges, error, _effective_sizes(data, edges) if efficient else None)
+        return cls(edges, error, effective_sizes(data, edges) if efficient else None)
 
     @classmethod
     def of_law(cls, law: WealthDistribution, error: float, *, drop: bool) -> "SurveyBins":
@@ -66,25 +71,28 @@ class SurveyBins(NamedTuple):
 
 
 def _spaced(limit: float, typical: float, top: float, error: float, drop: bool) -> FloatArray:
-    """Return edges evenly spaced in logs on each side of one bin around zero."""
+    """Return edges that widen geometrically on each side of one bin around zero."""
     if top <= 0 or typical + limit <= 0:  # Most households are in debt, so zero is no landmark.
         return np.linspace(limit if drop else limit + (top - limit) / _BINS, top, _BINS)
-    least = _NEXT_TO_NOTHING * (typical + limit)
-    edges = np.geomspace(least, top, _BINS)
+    least, even = _NEXT_TO_NOTHING * (typical + limit), _EVEN * (typical + limit)
+    edges = np.geomspace(least + even, top + even, _BINS) - even
+    edges[[0, -1]] = least, top
     # Reports of those at the limit scatter around it, and the lowest bin gathers most of them.
     deepest = limit * math.exp(-error)
     if deepest < -2.0 * least:
-        count = math.ceil(math.log(-deepest / least) / _DEBT_BIN) + 1
-        edges = np.append(np.geomspace(deepest, -least, count), edges)
+        count = math.ceil(math.log((even - deepest) / (even + least)) / _DEBT_BIN) + 1
+        edges = np.append(even - np.geomspace(even - deepest, even + least, count), edges)
     return np.unique(np.append(limit, edges)) if drop else edges
 
 
-def _effective_sizes(data: Observations, edges: FloatArray) -> FloatArray:
+def effective_sizes(data: Observations, edges: FloatArray) -> FloatArray:
     """Return ``sum of weights / sum of squared weights`` in each bin, as a sample size.
 
     A survey's sizes are smoothed over neighbouring bins. Otherwise one heavy household would both
-    raise a bin's share and lower its size, which biases the estimates. A bin above all the data
-    says nothing of how densely it was sampled, and gets the size of the whole sample.
+    raise a bin's share and lower its size, which biases the estimates.
+
+    Above its maximum a survey may have looked for nobody: the SCF leaves out the Forbes 400. So
+    that bin gets only the size of the whole sample, and its emptiness counts for little.
     """
     bins = data.bins_of(edges, edges.size - 1)
     total, squares = (np.bincount(bins, x, edges.size) for x in (data.weights, data.squares))
@@ -98,5 +106,7 @@ def _effective_sizes(data: Observations, edges: FloatArray) -> FloatArray:
         sizes = np.exp(kernel @ logs / kernel.sum(axis=1))
     else:
         sizes = np.exp(np.interp(np.arange(edges.size), held, logs))
-    sizes[held[-1] + 1 :] = data.size
+    open_ended = data.brackets is not None and math.isinf(data.brackets.edges[-1])
+    if data.censor_point is None and not open_ended:
+        sizes[-1] = data.size
     return sizes
