@@ -4,7 +4,7 @@ PYTHON ?= python3
 .PHONY: demo test lint bench clean
 
 demo: .venv/installed
-	.venv/bin/ctmodels fit
+	.venv/bin/ctmodels fit example:us --economy perpetual-youth
 
 test: .venv-test/installed
 	.venv-test/bin/python -m pytest -n auto

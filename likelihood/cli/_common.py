@@ -110,7 +110,9 @@ def announce_compilation() -> Iterator[None]:
             module = started.data["dispatcher"].py_func.__module__ or ""
             if not self.said and module.startswith(("ctmodels.", "likelihood.")):
                 self.said = True
-                note("Compiling the numerical kernels; later runs reuse them and start at once...")
+                note(
+                    "Compiling the numerical kernels, for up to 30 seconds. Later runs reuse them."
+                )
 
         def on_end(self, _: Any) -> None:
             pass

@@ -19,7 +19,10 @@ class DataOptions:
 
     file: Annotated[
         str | None,
-        typer.Argument(metavar="FILE", help="A survey; - is standard input, scf:2013 downloads."),
+        typer.Argument(
+            metavar="FILE",
+            help="A survey; - is standard input, scf:2013 downloads, example:us is built in.",
+        ),
     ] = None
     wealth: Annotated[str | None, option("--wealth", "COL", "The column of net worth.")] = None
     weight: Annotated[str | None, option("--weight", "COL", "The survey weights.")] = None
@@ -34,6 +37,20 @@ class DataOptions:
         option("--state-order", "A,B,..", "The labels of --state, from the lowest income up."),
     ] = None
     income: Annotated[str | None, option("--income", "COL", "Observed labour income.")] = None
+    brackets: Annotated[
+        str | None,
+        option(
+            "--brackets",
+            "LOWER,UPPER",
+            "Rows are brackets: --weight has their shares, --wealth their means.",
+        ),
+    ] = None
+    households: Annotated[
+        int | None, option("--households", "N", "The number surveyed, for --brackets with shares.")
+    ] = None
+    effective_size: Annotated[
+        str | None, option("--effective-size", "COL", "Each bracket's own effective sample size.")
+    ] = None
     scale: Annotated[
         float, option("--scale", "X", "Multiply money by this; 0.001 gives thousands.")
     ] = 1.0
@@ -42,6 +59,12 @@ class DataOptions:
     def read(self) -> "WealthSample | None":
         """Return the sample, or ``None`` where no file is named."""
         columns = {n: getattr(self, n) for n in ("wealth", "weight", "cluster", "state", "income")}
+        if self.brackets is not None:
+            return self._read_brackets()
+        if self.households is not None or self.effective_size is not None:
+            raise InputError(
+                "--households and --effective-size describe --brackets. Give that too."
+            )
         if self.file is None:
             if given := [name for name, column in columns.items() if column is not None]:
                 raise InputError(f"--{given[0]} names a column, but no FILE was given.")
@@ -55,3 +78,22 @@ class DataOptions:
         order = None if self.state_order is None else parse_names(self.state_order)
         options = columns | self.reading.options()
         return read_wealth(self.file, scale=self.scale, state_order=order, **options)
+
+    def _read_brackets(self) -> "WealthSample":
+        from likelihood.data import read_brackets
+
+        if self.file is None or len(ends := parse_names(self.brackets)) != 2:
+            raise InputError("--brackets names two columns of a FILE, as in --brackets from,to.")
+        if given := [name for name in ("cluster", "state", "income") if getattr(self, name)]:
+            raise InputError(f"--{given[0]} needs a row for each household, not --brackets.")
+        return read_brackets(
+            self.file,
+            lower=ends[0],
+            upper=ends[1],
+            share=self.weight or "share",
+            households=self.households,
+            effective_size=self.effective_size,
+            mean=self.wealth,
+            scale=self.scale,
+            **self.reading.options(),
+        )

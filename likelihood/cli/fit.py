@@ -41,8 +41,8 @@ def command(
 
     \b
     Example:
-      ctmodels fit survey.csv --wealth networth --weight wgt --out results
-      ctmodels fit scf:2013 --below censor --income-states 5
+      ctmodels fit example:us --economy perpetual-youth
+      ctmodels fit survey.csv --wealth networth --weight wgt --economy perpetual-youth --out results
     """
     from ctmodels._checks import count
     from likelihood.wealth.fitting.maximum import MAX_STARTS

@@ -1,3 +1,4 @@
+from .grouped import read_brackets as read_brackets
 from .inspection.wealth import WealthInspection as WealthInspection
 from .inspection.wealth import inspect_wealth as inspect_wealth
 from .options import ReadOptions as ReadOptions

@@ -15,6 +15,7 @@ from likelihood.data._names import Column, first_present, key
 from likelihood.data._notes import in_full, listed, quoted
 from likelihood.data._states import coded_states
 from likelihood.data._summaries import unlabelled_sums
+from likelihood.data.grouped import is_example, read_example
 from likelihood.data.sample import WealthSample
 from likelihood.data.table import Role, Table, drop_rows, open_table
 
@@ -56,7 +57,8 @@ def read_wealth(
     Parameters
     ----------
     source
-        Anything that `read_table` takes.
+        Anything that `read_table` takes; or ``"example:us"``, the brackets that come with the
+        library, computed from the 2016 Survey of Consumer Finances.
     wealth : name or position from 1, optional
         Not needed for a lone numeric column, a column named wealth or networth, or a summary
         extract of the Survey of Consumer Finances, whose weights and households are found too.
@@ -82,6 +84,10 @@ def read_wealth(
     """
     scale = number("scale", scale, above=0)
     given = dict(zip(_ROLES, (wealth, weight, cluster, state, income), strict=True))
+    if is_example(source):
+        if named := [part for part, column in given.items() if column is not None]:
+            raise InputError(f"{source} is a table of brackets, with no columns for --{named[0]}.")
+        return read_example(source, scale)
     with open_table(source, given.values(), options) as table:
         columns = _chosen_columns(table, given)
         frame = table.read({column: _ROLES[part] for part, column in columns.items()})
@@ -145,6 +151,11 @@ def _evident_wealth(table: Table, taken: set[int]) -> Column:
     if len(candidates) == 1 and not _NOT_WEALTH.fullmatch(key(candidates[0])):
         table.notes.append(f"Wealth is taken from column {quoted(candidates[0])}.")
         return candidates[0]
+    if {"lower", "upper"} <= set(map(key, table.names)):
+        raise InputError(
+            f"{table.source} seems to be a table of brackets. Say so with --brackets lower,upper, "
+            "and name the column of shares or counts with --weight."
+        )
     if table.sheet.headerless:
         raise InputError(
             f"{table.source} has {len(every)} columns and no header. Say which is which by number, "
