@@ -34,7 +34,8 @@ def plot_fit(fit: WealthFit, data: WealthSample) -> Figure:
     rows = observations_of(data, limit, settings["below"], settings["top_censor"])
     law, name = as_surveyed(true, rows, settings.get("wealth_error")), for_figure(data.name)
     figure, axes = new_figure(2, 2, panel=(4.8, 3.3))
-    _distribution(axes[0, 0], rows, law, name, true.cdf(0.0))
+    nil = fit.implied["estimate"].get("no_wealth", true.cdf(0.0))
+    _distribution(axes[0, 0], rows, law, name, nil)
     name += " above the limit" if limit else ""
     _density(axes[0, 1], rows, law, name)
     _lorenz(axes[1, 0], rows, law, fit.inequality.loc["gini"])

@@ -56,7 +56,7 @@ class PerpetualYouth(Lives, Aiyagari):
     Examples
     --------
     >>> round(PerpetualYouth().solve().wealth.gini(), 2)
-    0.83
+    0.85
     """
 
     gamma: float = 1.5

@@ -8,6 +8,9 @@ from ctmodels.continuous.scheme import readout
 from ctmodels.continuous.scheme.solver import Solver
 
 _MPC_STEPS = 6  # in a year; the mean is then within 1% of its limit
+# Less than this share of a year's mean income counts as no wealth. Many households lie within a
+# few dollars of zero, so the share with exactly nothing would depend on the grid.
+_NOTHING = 1e-3
 
 
 def features(solver: Solver, *, costly: bool) -> dict[str, float]:
@@ -19,7 +22,8 @@ def features(solver: Solver, *, costly: bool) -> dict[str, float]:
     problem = solver.problem
     if not problem.unbounded and solver.shape[0] == 1:
         return {}
-    figures = {"no_wealth": float(readout.wealth(solver).cdf(0.0))}
+    income = problem.type_shares @ problem.usual_income() @ problem.newborn_states
+    figures = {"no_wealth": float(readout.wealth(solver).cdf(_NOTHING * income))}
     figures["tail_exponent"] = problem.tail_exponent()
     if costly:
         figures["mpc"] = float(np.vdot(readout.node_mass(solver), mpc(solver, 1.0, _MPC_STEPS)))

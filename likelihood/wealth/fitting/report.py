@@ -1,13 +1,11 @@
 """From a maximum to a result: standard errors, measures of fit, and what the reader must know."""
 
 import math
-import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ctmodels.errors import ModelError, ModelWarning
 from ctmodels.inequality import statistics_if_defined
 from likelihood.wealth.fitting import remarks
 from likelihood.wealth.fitting.maximum import Maximum, Search
@@ -60,10 +58,6 @@ class Report:
         bread = self.errors.curvature() if self.poor and self.checks else self.errors.information
         covs, flat = self.errors.covariances(bread)
         implied = self.errors.implied(self.errors.spread(cov_type, bread) if self.checks else None)
-        if "no_wealth" in implied.index and self.checks:
-            implied.loc["no_wealth", "estimate"] = self._no_wealth(
-                implied.loc["no_wealth", "estimate"]
-            )
         doubts += remarks.flat_directions(problem, self.errors, flat)
         for name, warning in remarks.unidentified(problem):
             doubts.append(warning)
@@ -91,14 +85,6 @@ class Report:
             grid=self.objective.grid,
             **record,
         )
-
-    def _no_wealth(self, on_this_grid: float) -> float:
-        """Return the share with no wealth, which takes finer cells near zero than a fit does."""
-        try:
-            with warnings.catch_warnings(action="ignore", category=ModelWarning):
-                return float(self.problem.economy_at(self.theta).solve().wealth.cdf(0.0))
-        except ModelError:
-            return on_this_grid
 
     def _inequality(self) -> pd.DataFrame:
         """Return the Gini and top shares of the data, and of the economy as they would show it."""
