@@ -83,9 +83,7 @@ class Aiyagari(FiscalEconomy):
         return self.tfp ** (1.0 / (1.0 - self.alpha))
 
     def _demand_factor(self, labor: float) -> float:
-        if self.frisch:  # Labour is then an unknown of its own.
-            return 1.0
-        return super()._demand_factor(labor) if self._debt else labor
+        return 1.0 if self.frisch else labor  # Chosen labour is an unknown of its own.
 
     def _prices(self, r: float) -> tuple[float, float]:
         firm = self.firm

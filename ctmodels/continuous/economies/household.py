@@ -206,8 +206,8 @@ class Household(Governed, Lives):
     ) -> dict[str, FloatArray]:
         """Return the yearly flows whose means matter to other markets, such as taxes paid.
 
-        The arrays broadcast to (..., types, n, states). Each flow is linear in wealth among the
-        very rich.
+        The arrays broadcast to (types, n, states). Each flow is a function of the state and the
+        choices, plus one of wealth alone that is linear among the very rich.
         """
         if self.government is None and not self.frisch:
             return {}
@@ -264,7 +264,7 @@ class Household(Governed, Lives):
         """Add the first-order condition, ``disutility l**(1 / frisch) = u'(c) d earned / dl``."""
         pay, retention = self._take_home(), self._retention
         elasticity = retention / (1.0 / frisch + 1.0 - retention)
-        earnings = pay * (retention * pay / self.disutility) ** elasticity
+        earnings = pay * (retention * pay / (self.disutility or 1.0)) ** elasticity
         by_type = np.tile(earnings, (self.types, 1))
         return problem._replace(earnings=by_type, earnings_elasticity=elasticity)
 

@@ -13,6 +13,7 @@ from ctmodels._summary import Summary
 from ctmodels._typing import FloatArray, Seed
 from ctmodels.continuous.dynamics.mpc import mpc
 from ctmodels.continuous.dynamics.simulation import simulate
+from ctmodels.continuous.dynamics.stepping import held_by
 from ctmodels.continuous.results.features import features
 from ctmodels.continuous.scheme import readout
 from ctmodels.continuous.scheme.moves import NEAR_LOG
@@ -136,6 +137,15 @@ class Solution:
                 value = value + sign * solver.value / (2.0 * _STEP)
         constant = problem.annuity()[:, None] if abs(1.0 - problem.gamma) < NEAR_LOG else 0.0
         return side_by_side((1.0 - problem.gamma) * value + constant)
+
+    @cached_property
+    def _entrants(self) -> FloatArray:
+        """Whose value is long-run welfare: newborns, or everybody where nobody dies; by node."""
+        solver = self._solver
+        if death := solver.problem.death_rate:
+            shares = solver.problem.type_shares[:, None, None]
+            return side_by_side(shares * solver.tables.births / death)
+        return side_by_side(held_by(solver, readout.node_mass(solver)))
 
     @cached_property
     def generator(self) -> "sparse.COO":

@@ -56,19 +56,25 @@ class Population(NamedTuple):
 
     def totals(self, household: Any, solver: Solver) -> dict[str, float]:
         """Return the mean of each of the household's accounts."""
-        grid, width = solver.grid[:, None], solver.nodes.width[:, None]
-        neighbour = np.where(solver.policy[..., MOVE] > 0, grid + width, grid - np.roll(width, 1))
-        ends = np.stack(np.broadcast_arrays(grid, neighbour))
-        weights = np.stack([self.mass - self.shifted, self.shifted])
-        accounts = household._accounts(ends, self.consumed, self.earned)
-        means = {name: float((weights * flow).sum()) for name, flow in accounts.items()}
-        if solver.problem.unbounded:
-            far = _FAR * solver.grid[-1]
-            ends = np.array([far, 2.0 * far]).reshape(2, 1, 1, 1)
-            at_top = household._accounts(ends, self.consumed[:, -1:], self.earned[:, -1:])
-            for name, (lower, upper) in at_top.items():
-                means[name] += float(((upper - lower)[:, 0] * self.beyond).sum()) / far
-        return means
+        grid, n = solver.grid, solver.grid.size
+        by_choice = household._accounts(grid[:1, None], self.consumed, self.earned)
+        if not by_choice:
+            return {}
+        # The part that depends on wealth is taken at the nodes, the ghost node and two far points.
+        far, past = _FAR * (grid[-1] - grid[0]), float(self.beyond.sum())
+        points = np.append(grid, [grid[-1] + solver.nodes.width[-1], far, 2.0 * far])
+        moving = np.einsum("knj->n", self.shifted)
+        rising = np.einsum("knj,knj->n", self.shifted, solver.policy[..., MOVE] > 0)
+        held = np.append(np.einsum("knj->n", self.mass) - moving, [0.0, -past / far, past / far])
+        held[1 : n + 1] += rising
+        held[: n - 1] += (moving - rising)[1:]
+        anyone = (x[:1, :1] for x in (self.consumed, self.earned))
+        by_wealth = household._accounts(points[:, None], *anyone)
+        return {
+            name: float(np.einsum("knj,knj", self.mass, by_choice[name]))
+            + float(held @ (flow[0, :, 0] - flow[0, 0, 0]))
+            for name, flow in by_wealth.items()
+        }
 
 
 def totals(
