@@ -23,7 +23,7 @@ PACKAGES = [
     f"likelihood.{name}"
     for name in (
         *("data", "wealth", "sampling", "identification", "runs", "moments"),
-        *("earnings", "earnings_risk", "comparison", "plots"),
+        *("earnings", "earnings_risk", "comparison", "policy", "plots"),
     )
 ]
 GENERATED = "<!-- Written by tests/interface.py from the code. -->\n"

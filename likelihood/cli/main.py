@@ -16,6 +16,7 @@ _COMMANDS = (
     "identify",
     "bootstrap",
     "solve",
+    "counterfactual",
     "simulate",
     "montecarlo",
     "discretize",

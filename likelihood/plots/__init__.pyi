@@ -16,6 +16,8 @@ from .krusell_smith import plot_krusell_smith as plot_krusell_smith
 from .life_cycle import plot_life_cycles as plot_life_cycles
 from .moments import plot_moment_fit as plot_moment_fit
 from .moments import plot_risk_aversion as plot_risk_aversion
+from .policy import plot_counterfactual as plot_counterfactual
+from .policy import plot_sweep as plot_sweep
 from .posterior import plot_pairs as plot_pairs
 from .posterior import plot_predictive as plot_predictive
 from .posterior import plot_prior_posterior as plot_prior_posterior
