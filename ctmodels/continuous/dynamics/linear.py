@@ -134,11 +134,15 @@ class Linearization:
                     core[-1, -1] += self._change(name)[1].get(total, 0.0)
                     self._cores[total, name] = core
 
+    def core(self, total: str, name: str) -> FloatArray:
+        """Return the core (see :class:`Dated`) from an input to a total."""
+        self.prepare([total], [name])
+        return self._cores[total, name]
+
     def jacobian(self, total: str, name: str) -> FloatArray:
         """Return a total's response at each date (row) to one input at each date (column)."""
         if (total, name) not in self._jacobians:
-            self.prepare([total], [name])
-            self._jacobians[total, name] = self.dated.jacobian(self._cores[total, name])
+            self._jacobians[total, name] = self.dated.jacobian(self.core(total, name))
         return self._jacobians[total, name]
 
     def respond(self, totals: Sequence[str], paths: Paths) -> Paths:

@@ -54,8 +54,13 @@ class Calendar:
         if self.may_lengthen:
             self._widens = self.may_lengthen = False
 
-    def clock(self, problem: HouseholdProblem, stretch: float = 1.0) -> Clock:
-        """Return the dates; a horizon that was left open is ``stretch`` times the usual one."""
+    def clock(
+        self, problem: HouseholdProblem, stretch: float = 1.0, *, cheap: bool = False
+    ) -> Clock:
+        """Return the dates; a horizon that was left open is ``stretch`` times the usual one.
+
+        ``cheap`` says that a date costs next to nothing, however large the grid.
+        """
         if self._times is not None:
             return Clock(self._times)
         if not self._widens:
@@ -65,7 +70,7 @@ class Calendar:
         discount = float(problem.rho.mean() + problem.death_rate)
         horizon = self._horizon or float(f"{stretch * LONG_RUN / discount:.1g}")
         functions = [_checked(name, path) for name, path in self.paths.items()]
-        dates = self._dates or (_TAIL_DATES if problem.unbounded else _DATES)
+        dates = self._dates or (_TAIL_DATES if problem.unbounded and not cheap else _DATES)
         return Clock(widening(horizon, dates, discount, functions))
 
 

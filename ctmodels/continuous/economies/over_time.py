@@ -1,13 +1,18 @@
 """What any economy can say about the time when it is not in its stationary equilibrium."""
 
-from typing import Any
+from typing import Any, cast
 
 from numpy.typing import ArrayLike
 
 from ctmodels import _checks
 from ctmodels.continuous.dynamics.schedule import Calendar, Paths, with_parameter
+from ctmodels.continuous.results.endpoints import solve_for_dynamics
+from ctmodels.continuous.results.equilibrium import Equilibrium
+from ctmodels.continuous.results.linear import LinearEconomy
 from ctmodels.continuous.results.transition import Transition
 from ctmodels.errors import InputError
+
+_MATRICES = 20  # about how many Jacobians are held at once
 
 
 class OverTime:
@@ -62,6 +67,53 @@ class OverTime:
         if not isinstance(guess, Transition | None):
             raise InputError(f"guess must be an earlier Transition; got {guess!r}.")
         return Transition(economy, initial, calendar, grid, scheme, tol, max_iter, guess)
+
+    def linearize(
+        self,
+        *,
+        horizon: float | None = None,
+        dates: int | ArrayLike | None = None,
+        spacing: str | None = None,
+        grid: ArrayLike | None = None,
+        scheme: str = "centered",
+        equilibrium: Equilibrium | None = None,
+    ) -> LinearEconomy:
+        """Return the economy to first order in aggregate shocks, around its steady state.
+
+        This is the sequence-space method of Auclert, Bardóczy, Rognlie and Straub (2021), in
+        continuous time. Households' own risk and the borrowing limit are kept in full.
+
+        Parameters
+        ----------
+        horizon, dates, spacing, grid, scheme
+            As in :meth:`transition`. By default steps widen, over 50 times the households' own
+            horizon of one over their discount rate.
+        equilibrium : Equilibrium, optional
+            This economy's equilibrium, if it is solved already.
+
+        Examples
+        --------
+        >>> from ctmodels import Aiyagari
+        >>> linear = Aiyagari().linearize()
+        >>> response = linear.impulse_response("tfp", size=0.01, decay=0.2)
+        >>> print(f"{response.capital[5.0] / linear.steady.capital:.2%}")
+        0.73%
+        """
+        calendar, economy = Calendar(horizon, dates, spacing, {}), cast(Any, self)
+        if equilibrium is None:
+            equilibrium = solve_for_dynamics(economy, grid, scheme)
+        elif (
+            not isinstance(equilibrium, Equilibrium)
+            or grid is not None
+            or (type(equilibrium.economy), equilibrium.economy.parameters)
+            != (type(self), economy.parameters)
+        ):
+            raise InputError("equilibrium must come from this economy's solve(); it sets the grid.")
+        clock = calendar.clock(equilibrium._solver.problem, cheap=True)
+        _checks.require_memory(
+            "The Jacobians", _MATRICES * clock.times.size**2, "Take fewer dates."
+        )
+        return LinearEconomy(equilibrium, clock)
 
     def _demand_factor(self, labor: float) -> float:
         """Return how the demand for assets scales when labour is off its long-run mean."""
