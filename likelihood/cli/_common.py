@@ -91,11 +91,12 @@ def parse_pairs(flag: str, items: Iterable[str] | None, form: str) -> dict[str, 
 
 
 def parse_settings(items: Iterable[str] | None, flag: str = "--set") -> dict[str, float]:
-    """Read ``--set name=value`` items."""
+    """Read ``--set name=value`` items. A number of types stays a whole number."""
     from ctmodels._checks import number
 
     pairs = parse_pairs(flag, items, "name=value, such as gamma=1.5")
-    return {name: number(name, value) for name, value in pairs.items()}
+    values = {name: number(name, value) for name, value in pairs.items()}
+    return {name: int(x) if name == "types" and x % 1 == 0 else x for name, x in values.items()}
 
 
 @contextlib.contextmanager

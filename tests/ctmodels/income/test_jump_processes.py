@@ -63,3 +63,21 @@ def test_the_diffusion_has_exact_variance_and_autocorrelation(n):
     assert income.stationary @ z**2 == pytest.approx(0.2**2 / (-2 * np.log(0.9)))
     assert income.transition(3) @ z == pytest.approx(0.9**3 * z, abs=1e-10)
     assert income.mean == pytest.approx(1)
+
+
+@pytest.mark.parametrize("n", [5, 11, 40])
+def test_a_pareto_tail_keeps_the_variance_and_the_autocorrelations(n):
+    income = DiffusionIncome(persistence=0.95, volatility=0.29, n=n, pareto_tail=True)
+    logs, shares = np.log(income.levels), income.stationary
+    logs -= shares @ logs
+    assert income.mean == pytest.approx(1) and shares @ logs**2 == pytest.approx(
+        income.stationary_sd**2
+    )
+    assert (shares * logs) @ income.transition(7.0) @ logs == pytest.approx(
+        0.95**7 * shares @ logs**2
+    )
+    if n == 40:  # Between the top 5% and the top 0.5%, the share above is a power of income.
+        above = shares[::-1].cumsum()[::-1] - shares / 2
+        top = (above < 0.05) & (above > 0.005)
+        slopes = -np.diff(np.log(above[top])) / np.diff(logs[top])
+        assert slopes == pytest.approx(1.85 / income.stationary_sd, rel=0.05)
