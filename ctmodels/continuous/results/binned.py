@@ -63,7 +63,7 @@ class ContinuousModel:
 
     def aggregate_names(self) -> list[str]:
         """Return the names of the economy's aggregates."""
-        return list(self._economy.aggregates(self._economy._bracket().first_guess()))
+        return list(self._economy.aggregates(self._some_rate))
 
     def tail(self) -> GridNeeds:
         """Return the needs that do not depend on prices, wherever the free parameters go."""

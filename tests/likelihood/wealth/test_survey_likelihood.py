@@ -135,6 +135,15 @@ def test_debts_reveal_the_wedge():
     assert fit.bse["borrowing_wedge"] < 0.004
 
 
+def test_a_limit_in_dollars_is_understood_before_tfp_is_known():
+    sample = rich_survey(DEBTORS)
+    dollars = sample.replace(wealth=1e5 * sample.wealth)
+    fit = WealthLikelihood(DEBTORS.replace(borrowing_limit=-1.5e5), dollars, macro=RATE).fit(
+        starts=1
+    )
+    assert abs(fit.params["tfp"] - 1e5**0.64) < 3 * fit.bse["tfp"] and not fit.warnings
+
+
 def test_an_economys_defaults_give_way_to_any_argument():
     sample = rich_survey(YOUTH, 500)
     usual = WealthLikelihood(YOUTH, sample)
