@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from likelihood.policy import welfare
-from likelihood.policy.reform import PHASING, Comparison
+from likelihood.policy.reform import PHASING, Comparison, gradual
 
 
 def assumptions(comparison: Comparison, *, estimated: bool) -> Iterator[str]:
@@ -34,10 +34,8 @@ def assumptions(comparison: Comparison, *, estimated: bool) -> Iterator[str]:
     else:
         yield "Hours are fixed, so no tax or transfer discourages work. Set frisch to relax this."
     if comparison.path is not None:
-        if after._debt != before._debt:
-            yield f"Debt closes {PHASING:.0%} of the gap to its new level each year."
-        if new.borrowing_limit > old.borrowing_limit:
-            yield f"The borrowing limit closes {PHASING:.0%} of the gap to its new level each year."
+        for name in gradual(before, after):
+            yield f"{name} closes {PHASING:.0%} of the gap to its new level each year."
     if not welfare.comparable(comparison.before, comparison.after):
         yield "Preferences or mortality change, so welfare cannot be compared."
     elif comparison.path is None:

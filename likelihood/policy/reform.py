@@ -98,6 +98,11 @@ class Reform:
             first = self.stationary(economy, **({"tol": _ROUGH} if unbounded else {}))
             if not self.transition:
                 return first
+            if first.before.mass.shape[1] != first.after.mass.shape[1]:
+                raise InputError(
+                    "No path leads to another number of types or of income states. Compare the two "
+                    "equilibria alone, with transition=False (--no-transition)."
+                )
             grids = _grids_for_a_path(first.before.grid, first.after.grid)
         before = economy.solve(with_limit(grids[0], economy.borrowing_limit))
         reformed = self.applied(before.economy)
@@ -107,7 +112,7 @@ class Reform:
         options: dict[str, Any] = {"dates": _DATES, "spacing": "widening"}
         if like is not None:
             options = {"dates": like.path.times, "guess": like.path}
-        paths = _gradual(before.economy, reformed)
+        paths = gradual(before.economy, reformed)
         path = reformed.transition(initial=before, paths=paths, grid=grid, tol=_PATH_TOL, **options)
         return Comparison(before, path.terminal, path)
 
@@ -119,11 +124,13 @@ def _grids_for_a_path(old: FloatArray, new: FloatArray) -> list[FloatArray]:
     return [new if old[0] == new[0] else old, new]
 
 
-def _gradual(old: Any, new: Any) -> dict[str, Callable[[float], float]]:
+def gradual(old: Any, new: Any) -> dict[str, Callable[[float], float]]:
     """Return the paths of what cannot change at once."""
     paths = {}
     if new._debt != old._debt:
         paths["debt"] = _phased(old._debt, new._debt)
+    if getattr(new, "bond_supply", 0.0) != getattr(old, "bond_supply", 0.0):
+        paths["bond_supply"] = _phased(old.bond_supply, new.bond_supply)
     if new.borrowing_limit > old.borrowing_limit:
         paths["borrowing_limit"] = _phased(old.borrowing_limit, new.borrowing_limit)
     return paths

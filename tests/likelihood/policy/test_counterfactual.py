@@ -154,6 +154,14 @@ def test_a_tighter_borrowing_limit_is_phased_in():
     assert any("limit closes" in line for line in result.assumptions)
 
 
+def test_a_new_supply_of_bonds_is_phased_in():
+    result = counterfactual(Huggett(), bond_supply=0.05)
+    assert result.path.capital == pytest.approx(
+        -0.05 * np.expm1(-0.1 * result.path.times), abs=1e-6
+    )
+    assert not result.warnings
+
+
 def test_other_preferences_have_no_welfare():
     result = counterfactual(PLAIN, rho=0.04)
     assert result.welfare.empty
@@ -252,6 +260,7 @@ def test_the_figure_has_the_intervals_and_the_path(taxed, tmp_path):
         (PLAIN, {}, "Name what the reform changes"),
         (PLAIN, {"transfer": 0.1}, "balances the budget"),
         (PLAIN, {"wealthtax": 0.1}, "Did you mean 'wealth_tax'"),
+        (TYPES, {"types": 3}, "transition=False"),
         (Huggett(), {"wealth_tax": 0.1}, "no parameter"),
         (DiscreteAiyagari(), {"alpha": 0.3}, "continuous-time"),
         (PLAIN, {"alpha": 0.3, "alternatives": [PLAIN]}, "map labels"),
