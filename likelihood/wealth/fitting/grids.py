@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from ctmodels._typing import FloatArray
+from ctmodels.errors import NoEquilibriumError
 from ctmodels.laws import BinnedLaw
 from ctmodels.mesh import Mesh
 from likelihood.wealth.fitting.problem import Problem
@@ -38,7 +39,14 @@ class Design(NamedTuple):
     def before_fitting(cls, problem: Problem) -> "Design":
         """Return the design for the problem's economy, as if its wealth had the data's mean."""
         model = problem.model()
-        if (needs := model.needs()).widest == math.inf and not needs.span:
+        try:
+            needs = model.needs()
+        except NoEquilibriumError:  # A limit in the data's unit cannot be repaid until tfp moves.
+            if model.limit == 0 or "tfp" not in problem.free:
+                raise
+            model = problem._replace(economy=problem.economy.replace(borrowing_limit=0.0)).model()
+            needs = model.needs()
+        if needs.widest == math.inf and not needs.span:
             return cls(problem, _rounded(math.inf, problem))
         unit = problem.data.mean / model.rough_mean()
         return cls(problem, _rounded(needs.widest * unit, problem), needs.span * unit)
