@@ -5,18 +5,31 @@ from typing import Self
 
 
 class Summary(str):
-    """Plain text that shows as itself in a terminal, at a prompt and in Jupyter."""
+    """Plain text that shows as itself in a terminal and at a prompt.
+
+    In Jupyter each of its ``blocks`` shows as its own ``_repr_html_``, if it has one.
+    """
+
+    blocks: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, *blocks: str) -> Self:
         """Join the blocks that are not empty."""
-        return cls("\n\n".join(block for block in blocks if block))
+        kept = [part for x in blocks if x for part in getattr(x, "blocks", ()) or [x]]
+        summary = cls("\n\n".join(kept))
+        summary.blocks = tuple(kept)
+        return summary
 
     def __repr__(self) -> str:
         return str(self)
 
     def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(self)}</pre>"
+        return "\n".join(
+            block._repr_html_()
+            if hasattr(block, "_repr_html_")
+            else f"<pre>{html.escape(block)}</pre>"
+            for block in self.blocks or [str(self)]
+        )
 
 
 class Summarised:
@@ -30,4 +43,4 @@ class Summarised:
         return str(self.summary())
 
     def _repr_html_(self) -> str:
-        return Summary(self.summary())._repr_html_()
+        return Summary.of(self.summary())._repr_html_()

@@ -1,10 +1,11 @@
-"""Keeping users' text as text in terminals, figures, LaTeX and spreadsheets; plain tables."""
+"""Keeping users' text as text in terminals, figures, HTML, LaTeX and spreadsheets; plain tables."""
 
+import html
 import math
 import numbers
 import re
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -40,6 +41,11 @@ def for_latex(text: object) -> str:
     return "".join(_LATEX.get(char, char) for char in for_terminal(text))
 
 
+def for_html(text: object) -> str:
+    """Escape what a browser would interpret, in an element or in a quoted attribute."""
+    return html.escape(for_terminal(text))
+
+
 def for_csv(cell: object) -> object:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
     risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
@@ -66,23 +72,73 @@ def _cells(table: "pd.DataFrame", digits: int) -> list[list[str]]:
     return [[format_value(cell, digits) for cell in row] for row in rows]
 
 
-def format_table(table: "pd.DataFrame", digits: int = 4) -> str:
-    """Return a table as aligned plain text."""
+class Table(str):
+    """A table as aligned text, which keeps its cells so that it can be shown as HTML too."""
+
+    rows: list[list[str]]
+    caption: str
+
+    def _repr_html_(self) -> str:
+        return _in_notebook(self.caption, html_table(self.rows))
+
+
+class Notes(str):
+    """The same for a list under a heading."""
+
+    heading: str
+    items: list[str]
+
+    def _repr_html_(self) -> str:
+        return _in_notebook(self.heading, html_list(self.items))
+
+
+def _in_notebook(heading: str, body: str) -> str:
+    # The classes stop MathJax from reading two dollar signs as a formula.
+    title = f"<p><b>{for_html(heading)}</b></p>" if heading else ""
+    return f'<div class="tex2jax_ignore mathjax_ignore">{title}{body}</div>'
+
+
+def html_table(rows: Sequence[Sequence[str]]) -> str:
+    """Return an HTML table whose first row and first column are headings."""
+    header, *body = [[for_html(cell) for cell in row] for row in rows]
+    head = "".join(f'<th scope="col">{cell}</th>' for cell in header)
+    lines = [
+        f'<tr><th scope="row">{name}</th>{"".join(f"<td>{cell}</td>" for cell in cells)}</tr>\n'
+        for name, *cells in body
+    ]
+    return f"<table><thead><tr>{head}</tr></thead>\n<tbody>{''.join(lines)}</tbody></table>"
+
+
+def html_list(items: Iterable[str]) -> str:
+    """Return an HTML list."""
+    return "<ul>" + "".join(f"<li>{for_html(item)}</li>\n" for item in items) + "</ul>"
+
+
+def format_table(table: "pd.DataFrame", digits: int = 4, caption: str = "") -> str:
+    """Return a table as aligned plain text, under its caption if it has one."""
     rows = _cells(table, digits)
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join(
+    lines = [
         "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
         for row in rows
-    )
+    ]
+    text = Table("\n".join([for_terminal(caption)] * bool(caption) + lines))
+    text.rows, text.caption = rows, caption
+    return text
 
 
 def format_notes(heading: str, notes: Iterable[str]) -> str:
     """Return a wrapped list under a heading, or nothing where there are no notes."""
+    notes = [str(note) for note in notes]
     items = [
         textwrap.fill(for_terminal(note), 96, initial_indent="  - ", subsequent_indent="    ")
         for note in notes
     ]
-    return "\n".join([heading, *items]) if items else ""
+    if not items:
+        return ""
+    text = Notes("\n".join([heading, *items]))
+    text.heading, text.items = heading, notes
+    return text
 
 
 def markdown_table(table: "pd.DataFrame", digits: int = 4) -> str:

@@ -3,6 +3,8 @@
 A manifest lists the files that each command last wrote there, with their SHA-256. When a new run
 writes its first file, the files of the run that it replaces are removed. A file that is not in
 the manifest, or that has been edited since, is the user's own and stays.
+
+report.html belongs to all the commands that add to it, and has an entry of its own.
 """
 
 import contextlib
@@ -13,6 +15,7 @@ from pathlib import Path
 
 from ctmodels.errors import InputError
 from likelihood import _storage
+from likelihood.cli._report import PAGE, report_files
 
 MANIFEST = "ctmodels-manifest.json"
 _FORMAT_VERSION = 1
@@ -30,7 +33,9 @@ class ResultFolder:
     def __init__(
         self, path: Path, names: Iterable[str], command: str, inputs: Iterable[Path] = ()
     ) -> None:
-        self.path, self.names, self.command = path, list(names), command
+        names = list(names)
+        self.path, self.command, self._adds_to_page = path, command, PAGE in names
+        self.names = [name for name in names if name != PAGE]
         self.failures: dict[str, str] = {}
         self._inputs = set(inputs)
         self._runs: dict[str, dict[str, str]] = {}
@@ -42,28 +47,38 @@ class ResultFolder:
         _storage.require_writable(self.path, "the --out folder")
         self._runs = self._read_manifest()
         self._present = [name for name in self.names if os.path.exists(self.path / name)]
-        taken = dict.fromkeys(self._present + self._earlier_results())
+        page = [PAGE] if self._adds_to_page and os.path.exists(self.path / PAGE) else []
+        foreign = [] if self._page_is_ours() else page
+        taken = dict.fromkeys(self._present + self._earlier_results() + foreign)
         if taken and not overwrite:
             raise InputError(
                 f"{self.path} already holds {', '.join(taken)}. Choose another --out, or add "
                 "--overwrite."
             )
-        for name in self._present:
+        for name in self._present + page:
             if Path(name).suffix and (self.path / name).is_dir():
                 raise InputError(f"{self.path / name} is a folder. Choose another --out.")
 
     def holds(self, file: Path) -> bool:
         """Say whether a file is one of this run's results, or lies in a folder that is."""
-        return any(file.is_relative_to(self.path / name) for name in self.names)
+        names = self.names + [PAGE] * self._adds_to_page
+        return any(file.is_relative_to(self.path / name) for name in names)
 
     def written(self, file: Path) -> None:
         """Record a finished file. The first one displaces the earlier run."""
         name = file.relative_to(self.path).as_posix()
         if not self._begun:
             self._begun = True
-            self._remove(set(self._earlier_results(first=name)) - {name})
+            earlier = set(self._earlier_results(first=name))
+            if (
+                earlier & {report_files(rival)[0] for rival in self._rivals()}
+                and self._page_is_ours()
+            ):
+                earlier.add(PAGE)  # It shows results that are about to go.
+                del self._runs[PAGE]
+            self._remove(earlier - {name})
             self._runs = {key: run for key, run in self._runs.items() if key not in self._rivals()}
-        self._runs.setdefault(self.command, {})[name] = _digest(file)
+        self._runs.setdefault(PAGE if name == PAGE else self.command, {})[name] = file_digest(file)
         with contextlib.suppress(InputError):  # on a full disk, the results matter more
             content = {"commands": self._runs}
             _storage.write_json(
@@ -74,19 +89,23 @@ class ResultFolder:
         """Record a file that could not be written, so that the command can go on to the rest."""
         self.failures[file.relative_to(self.path).as_posix()] = reason
 
+    def _page_is_ours(self) -> bool:
+        return self._runs.get(PAGE, {}).get(PAGE) == file_digest(self.path / PAGE)
+
     def _rivals(self) -> list[str]:
         """Return this command, if it ran here before, and any other that used its file names."""
         return [
             command
             for command, files in self._runs.items()
-            if command == self.command or any(self.holds(self.path / name) for name in files)
+            if command == self.command
+            or (command != PAGE and any(self.holds(self.path / name) for name in files))
         ]
 
     def _earlier_results(self, first: str = "") -> list[str]:
         if first in self._present and not self._rivals():
             return self._present  # a run without a manifest is known by its file names alone
         listed = (pair for command in self._rivals() for pair in self._runs[command].items())
-        return [name for name, digest in listed if _digest(self.path / name) == digest != ""]
+        return [name for name, digest in listed if file_digest(self.path / name) == digest != ""]
 
     def _remove(self, names: Iterable[str]) -> None:
         for file in (self.path / name for name in names):
@@ -103,7 +122,8 @@ class ResultFolder:
             return {}
 
 
-def _digest(file: Path) -> str:
+def file_digest(file: Path) -> str:
+    """Return the SHA-256 of a file, or nothing if it cannot be read."""
     try:
         if not file.is_file():
             return ""

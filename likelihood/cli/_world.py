@@ -31,11 +31,14 @@ class Invocation:
 
     Attributes
     ----------
+    arguments : list of str
+        The words of the command line, after the program's name.
     given : dict
         The options that the user typed, by parameter name, as opposed to their defaults.
     """
 
     command: str = ""
+    arguments: list[str] = dataclasses.field(default_factory=list)
     given: dict[str, Any] = dataclasses.field(default_factory=dict)
     folders: list["ResultFolder"] = dataclasses.field(default_factory=list)
     printing_error: OSError | None = None
@@ -46,7 +49,7 @@ class Invocation:
         from likelihood._storage import watched_by
         from likelihood.cli._folder import ResultFolder
 
-        folder = ResultFolder(out, names, self.command, self._inputs())
+        folder = ResultFolder(out, names, self.command, self.inputs())
         folder.claim(overwrite)
         self.folders.append(folder)
         self.cleanup.enter_context(watched_by(folder))
@@ -62,7 +65,8 @@ class Invocation:
             "another --out."
         )
 
-    def _inputs(self) -> Iterator[Path]:
+    def inputs(self) -> Iterator[Path]:
+        """Yield the files that the options name."""
         for value in self.given.values():
             for item in value if isinstance(value, list | tuple) else [value]:
                 if isinstance(item, str | Path) and os.path.isfile(item):
@@ -98,12 +102,12 @@ def show(text: str) -> None:
 
 
 @contextlib.contextmanager
-def outside_world() -> Iterator[None]:
+def outside_world(arguments: Iterable[str] = ()) -> Iterator[None]:
     """Run a command so that whatever the machine refuses becomes one plain message."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper) and stream.errors != "replace":
             stream.reconfigure(errors="backslashreplace")
-    run, status = Invocation(), None
+    run, status = Invocation(arguments=list(arguments)), None
     token, errors = _CURRENT.set(run), []
     try:
         with run.cleanup, warnings.catch_warnings():

@@ -14,11 +14,14 @@ from likelihood.cli._common import (
     Seed,
     emit,
     note,
+    option,
     prepare_out,
 )
-from likelihood.cli._model import DataOptions, ModelOptions
+from likelihood.cli._model import DataOptions, ModelOptions, _pairs
+from likelihood.cli._report import add_to_report, report_files
 
 _FILES = ("fit.json", "estimates.csv", "estimates.tex", "summary.txt", "fit.png", "ladders.csv")
+_MORE_FILES = ("sensitivity.csv", *report_files("fit"))
 
 
 def command(
@@ -27,6 +30,16 @@ def command(
     starts: Annotated[
         int | None,
         typer.Option(metavar="N", help="Starting points (4; for a ladder, each round's)."),
+    ] = None,
+    sensitivity: Annotated[
+        bool,
+        typer.Option("--sensitivity", help="Show how the results move with each held value."),
+    ] = False,
+    vary: Annotated[
+        list[str] | None,
+        option(
+            "--vary", "NAME=LO:HI", "--sensitivity, with this range of a held value; repeatable."
+        ),
     ] = None,
     seed: Seed = 0,
     jobs: Jobs = 1,
@@ -46,25 +59,31 @@ def command(
     """
     from ctmodels._checks import count
     from likelihood.wealth.fitting.maximum import MAX_STARTS
+    from likelihood.wealth.studies.held import checked_ranges
 
     if starts is not None:
         count("--starts", starts, at_most=MAX_STARTS)
-    prepare_out(out, _FILES, overwrite)
+    ranges: Any = _pairs("--vary", vary, "name=low:high")
+    prepare_out(out, _FILES + _MORE_FILES, overwrite)
     sample = data.read() or model.simulated(seed)
     options: dict[str, Any] = {"seed": seed, "n_jobs": jobs, "scheduler": scheduler}
     options |= {} if starts is None else {"starts": starts}
     if model.income_states is None:
-        result = fit = model.likelihood(sample).fit(**options)
+        checked_ranges(likelihood := model.likelihood(sample), ranges)
+        result = fit = likelihood.fit(**options)
     else:
         result = model.ladders(sample, progress=True, **options)
         fit = result.fit
+    if sensitivity or ranges:
+        fit.sensitivity(ranges=ranges, n_jobs=jobs, scheduler=scheduler, progress=True)
     emit(result, json)
     if out is not None:
         _write(out, result, fit, sample)
-        note(f"Wrote the result, its table and a figure to {out}.")
+        note(f"Wrote the result, its tables and a figure to {out}. Start with report.html.")
 
 
 def _write(out: Path, result: Any, fit: Any, sample: Any) -> None:
+    from likelihood._report.fit import findings, ladder_section, sections
     from likelihood._storage import write_text
     from likelihood._text import csv_table
     from likelihood.plots import plot_fit, save_figure
@@ -76,3 +95,12 @@ def _write(out: Path, result: Any, fit: Any, sample: Any) -> None:
     if result is not fit:
         write_text(out / "ladders.csv", csv_table(result.comparison), overwrite=True)
     save_figure(plot_fit(fit, sample), out / "fit.png", overwrite=True)
+    doubts, shown = list(fit.warnings), sections(fit)
+    if fit.sensitivity_tables is not None:
+        found = fit.sensitivity()
+        write_text(out / "sensitivity.csv", csv_table(found.to_frame()), overwrite=True)
+        doubts += found.warnings
+    if result is not fit:
+        shown.insert(1, ladder_section(result))
+    title = f"The {type(fit.economy).__name__} economy, fitted to {sample.name}"
+    add_to_report(out, "fit", title, shown, findings=findings(fit), warnings=doubts, fit=fit)

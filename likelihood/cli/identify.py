@@ -6,9 +6,10 @@ import typer
 
 from likelihood.cli._common import emit, prepare_out
 from likelihood.cli._model import DataOptions, ModelOptions
+from likelihood.cli._report import add_to_report, report_files
 from likelihood.cli._studies import RunOptions, fitted, saved_fit
 
-_FILES = ("identification.json", "identification.txt", "surfaces.csv")
+_FILES = ("identification.json", "identification.txt", "surfaces.csv", *report_files("identify"))
 _FIGURES = ("slices.png", "contours.png", "profiles.png")
 _MOST_IN_CONTOURS = 4
 
@@ -75,6 +76,7 @@ def _write(
 ) -> None:
     import pandas as pd
 
+    from likelihood._report.studies import identification_part
     from likelihood._text import csv_table
     from likelihood.plots import plot_profiles, plot_surfaces
     from likelihood.wealth.studies.surfaces import contours, slices
@@ -89,3 +91,5 @@ def _write(
     table = csv_table(pd.concat(frames, names=["surface"]).droplevel(1))
     result.save(run.out / "identification.json", overwrite=True)
     run.write({"identification.txt": result.summary(), "surfaces.csv": table}, figures)
+    part = identification_part(result, list(figures))
+    add_to_report(run.out, "identify", **part, fit=options["fit"])

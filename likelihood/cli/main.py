@@ -1,6 +1,7 @@
 """The entry point: the commands, and one plain message for a user's mistake."""
 
 import importlib
+import sys
 from collections.abc import Sequence
 from typing import Annotated
 
@@ -59,5 +60,5 @@ def _root(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line. The exit status is 2 after a mistake, and 130 after Ctrl-C."""
-    with outside_world():
+    with outside_world(sys.argv[1:] if arguments is None else arguments):
         app(args=arguments, prog_name="ctmodels")

@@ -7,6 +7,7 @@ import typer
 from ctmodels.errors import InputError
 from likelihood.cli._common import emit, parse_pairs, prepare_out
 from likelihood.cli._model import DataOptions, ModelOptions
+from likelihood.cli._report import add_to_report, report_files
 from likelihood.cli._studies import RunOptions, fitted, survey
 
 _FIGURES = ("trace.png", "pairs.png", "prior_posterior.png", "predictive.png")
@@ -39,7 +40,8 @@ def command(
       ctmodels sample survey.csv --wealth networth --weight wgt --out posterior
       ctmodels sample --free gamma,rho --prior gamma=lognormal:2:0.5 --checkpoint chain
     """
-    prepare_out(run.out, ("posterior.nc", "posterior.csv", *_FIGURES), run.overwrite)
+    files = ("posterior.nc", "posterior.csv", *_FIGURES, *report_files("sample"))
+    prepare_out(run.out, files, run.overwrite)
     priors = {name: _law(text) for name, text in parse_pairs("--prior", prior, "name=law").items()}
     if prior_only and data.file is not None:
         raise InputError("--prior-only uses no survey. Leave out either it or the FILE.")
@@ -54,6 +56,7 @@ def command(
     emit(report, run.json)
     if run.out is not None:
         from likelihood import plots
+        from likelihood._report.studies import posterior_part
         from likelihood._text import csv_table
         from likelihood.sampling._arviz import write_netcdf
 
@@ -62,6 +65,8 @@ def command(
         makers += [] if prior_only else [plots.plot_predictive]
         figures = {name: make(draws) for name, make in zip(_FIGURES, makers, strict=False)}
         run.write({"posterior.csv": csv_table(report.table)}, figures)
+        part = posterior_part(report, list(figures), fit)
+        add_to_report(run.out, "sample", **part, fit=fit)
 
 
 def _law(text: str) -> Any:

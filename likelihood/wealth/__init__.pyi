@@ -1,3 +1,4 @@
+from .assumptions import Sensitivity as Sensitivity
 from .studies.bootstrapping import Bootstrap as Bootstrap
 from .studies.bootstrapping import bootstrap as bootstrap
 from .studies.identification import Identification as Identification

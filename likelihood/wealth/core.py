@@ -250,7 +250,7 @@ class Likelihood:
             self.settings | options | {"starts": starts, "cells_per_bin": self._problem.stride}
         )
         report = Report(search, maximum, options["checks"])
-        return report.result(cov_type, seed=seed, settings=settings)
+        return report.result(cov_type, seed=seed, settings=settings)._made_by(self)
 
     def _vector(self, theta: Theta) -> FloatArray:
         return _inputs.vector(theta, self.free, self.start)

@@ -195,7 +195,7 @@ def _conclude(
         f"This ladder cannot reach the richest households, so wealth was censored at its "
         f"{_LOWER_CENSOR} quantile instead. More states may reach them."
     )
-    return model, dataclasses.replace(fit, warnings=(*fit.warnings, warning))
+    return model, dataclasses.replace(fit, warnings=(*fit.warnings, warning))._made_by(model)
 
 
 def _require_estimable(economy: Any, data: WealthSample) -> None:

@@ -1,8 +1,9 @@
 """The result of fitting an economy to a wealth survey."""
 
 import dataclasses
+import importlib
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -11,9 +12,14 @@ import pandas as pd
 from ctmodels._typing import FloatArray
 from ctmodels.errors import InputError
 from likelihood import _codec, _text
-from likelihood.results import Estimate
+from likelihood._storage import PathLike
+from likelihood.results import Estimate, _export
+from likelihood.wealth import journal
+from likelihood.wealth.assumptions import Sensitivity
 
 _SHOWN = ("r", "w", "capital", "capital_output", "saving_rate", "mpc", "no_wealth", "tail_exponent")
+# Refitting needs the likelihood, which is built on this module. So it is found by name, when asked.
+_REFITTING = "likelihood.wealth.studies.sensitivity"
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -38,6 +44,8 @@ class WealthFit(Estimate):
         The distinct points at which the starts ended, best first.
     grid : ndarray
         The grid of the final likelihood.
+    sensitivity_tables : dict or None
+        The tables of the last :meth:`sensitivity`, which are saved with the fit.
     statistics : dict
         ``llf``, ``aic``, ``bic``; ``effective_size``, to which the weights are scaled;
         ``ks_distance``, the largest gap between the two distribution functions; ``grid_shift``,
@@ -53,6 +61,7 @@ class WealthFit(Estimate):
     inequality: pd.DataFrame
     optima: pd.DataFrame
     grid: FloatArray
+    sensitivity_tables: dict[str, Any] | None = None
 
     @property
     def llf(self) -> float:
@@ -82,6 +91,64 @@ class WealthFit(Estimate):
             return self.economy.solve()
         return self.economy.solve(self.grid, scheme=scheme)
 
+    def sensitivity(
+        self,
+        source: Any = None,
+        *,
+        ranges: Mapping[str, tuple[float, float]] | None = None,
+        n_jobs: int = 1,
+        scheduler: str | None = None,
+        progress: bool = False,
+    ) -> Sensitivity:
+        """Return how each estimate and implied figure moves with each held value.
+
+        It gives the derivatives, and estimates the economy again at both ends of a range for each
+        held value. The result stays with the fit, so a fit that is saved afterwards has it too.
+
+        Parameters
+        ----------
+        source : WealthLikelihood, WealthSample or array_like, optional
+            The likelihood that was fitted, or its sample. A fit from a file holds no data, and
+            needs this unless its sensitivity was saved with it.
+        ranges : mapping, optional
+            ``name: (low, high)``, in place of the usual range of that held value.
+        n_jobs, scheduler, progress
+            Worker processes or a Dask address for the refits, and whether to show a bar.
+        """
+        stored = self._stored_sensitivity()
+        if source is None and ranges is None and stored is not None:
+            return stored
+        if (source := vars(self).get("_model") if source is None else source) is None:
+            raise InputError(
+                "This fit holds no data to estimate again from. Give its sample or its likelihood, "
+                "as in fit.sensitivity(sample), or run ctmodels fit with --sensitivity."
+            )
+        workers = {"n_jobs": n_jobs, "scheduler": scheduler, "progress": progress}
+        found = importlib.import_module(_REFITTING).sensitivity(self, source, ranges, **workers)
+        names = [field.name for field in dataclasses.fields(found) if field.name != "economy"]
+        vars(self)["sensitivity_tables"] = {name: getattr(found, name) for name in names}
+        return found
+
+    def _stored_sensitivity(self) -> Sensitivity | None:
+        tables = self.sensitivity_tables
+        return None if tables is None else Sensitivity(economy=self.economy, **tables)
+
+    def _made_by(self, model: Any) -> "WealthFit":
+        """Remember the likelihood, for :meth:`sensitivity`. It is neither saved nor pickled."""
+        vars(self)["_model"] = model
+        return self
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: x for name, x in vars(self).items() if name != "_model"}
+
+    def to_latex(self, path: PathLike | None = None, *, overwrite: bool = False) -> str:
+        """Return a journal's table as a booktabs ``tabular``, and write it if a path is given.
+
+        It has the estimates, with symbols, errors and intervals cut at the bounds; the main implied
+        figures; the held values; the sample's size; and the assumptions, as notes.
+        """
+        return _export(journal.latex(self), path, overwrite)
+
     def to_dict(self) -> dict[str, Any]:
         """Return the headline results as plain JSON values; a missing number is ``None``."""
         extras = {
@@ -92,6 +159,8 @@ class WealthFit(Estimate):
             "optima": len(self.optima),
             "nodes": self.grid.size,
         }
+        if (found := self._stored_sensitivity()) is not None:
+            extras["sensitivity"] = found.to_dict()
         return super().to_dict() | _codec.plain(extras)
 
     @property
@@ -130,6 +199,7 @@ class WealthFit(Estimate):
             inequality if defined else "",
             "\n".join(self._measures()),
             _text.format_notes("Assumptions", self.assumptions),
+            "" if (found := self._stored_sensitivity()) is None else found.summary(),
         ]
 
     def _measures(self) -> Iterator[str]:

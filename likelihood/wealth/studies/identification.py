@@ -86,11 +86,11 @@ class Identification(Summarised):
         """Return the curvature, the intervals and the verdicts with their criteria, as text."""
         kinds = set(self.verdicts["kind"])
         heading = "95% profile intervals" if self.profiles else "95% normal intervals"
-        rivals = f"Other maxima\n{_text.format_table(self.rivals)}" if len(self.rivals) else ""
+        rivals = _text.format_table(self.rivals, caption="Other maxima") if len(self.rivals) else ""
         return Summary.of(
             self.source,
             self.curvature.summary(),
-            f"{heading}\n{_text.format_table(self.verdicts)}",
+            _text.format_table(self.verdicts, caption=heading),
             rivals,
             _text.format_notes(
                 "Criteria", [f"{k}: {v}." for k, v in CRITERIA.items() if k in kinds]

@@ -80,7 +80,8 @@ def test_a_full_disk_loses_neither_the_printed_result_nor_the_other_files(
     status, out, err = cli("fit", survey, *QUICK, "--json", "--out", tmp_path)
     assert status == 2 and json.loads(out)["converged"]
     assert err.count("Error") == 1 and "fit.json: No space left" in err and "Wrote" not in err
-    assert names(tmp_path) == {"estimates.csv", "estimates.tex", "summary.txt", "fit.png"}
+    others = {"estimates.csv", "estimates.tex", "summary.txt", "fit.png"}
+    assert names(tmp_path) == others | {"report.html", "fit.report.json"}
 
 
 @pytest.mark.parametrize("flag", ["--out", "--checkpoint"])
@@ -125,7 +126,8 @@ def test_a_file_size_limit_and_a_foreign_cache_in_a_real_process(survey, tmp_pat
     )
     assert ran.returncode == 2 and "rho" in json.loads(ran.stdout)["params"], ran.stderr
     assert "posterior.nc" in ran.stderr and "Traceback" not in ran.stderr
-    assert "posterior.csv" in names(tmp_path / "out") <= {"posterior.csv", "pairs.png"}
+    small = {"posterior.csv", "pairs.png", "sample.report.json", "report.html"}
+    assert "posterior.csv" in names(tmp_path / "out") <= small
 
 
 @pytest.mark.parametrize("encoding", ["cp1252", "ascii"])

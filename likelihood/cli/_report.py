@@ -1,0 +1,89 @@
+"""Adding a command's results to the report.html of its --out folder.
+
+Each command keeps its part in a file of its own, which goes with the rest of its results when a new
+run replaces them. The page is built again from the parts that are there.
+"""
+
+import platform
+import re
+import shlex
+from collections.abc import Iterable
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ctmodels import __version__
+from ctmodels.errors import InputError
+from likelihood.cli._world import Invocation, invocation
+
+if TYPE_CHECKING:
+    from likelihood._report.parts import Part, Section
+
+PAGE = "report.html"
+_FIRST = ("fit", "identify", "sample")  # the order of the parts; others follow by name
+_LIBRARIES = ("numpy", "scipy", "numba")
+_LOGIN = re.compile(r"(?<=://)[^/\s]*@")  # a name and password in an address
+
+
+def report_files(command: str) -> tuple[str, str]:
+    """Return the names that a command which adds to the report gives to ``prepare_out``."""
+    return f"{command}.report.json", PAGE
+
+
+def add_to_report(
+    out: Path,
+    command: str,
+    title: str,
+    sections: Iterable["Section"],
+    *,
+    findings: Iterable[str] = (),
+    warnings: Iterable[str] = (),
+    fit: Any = None,
+) -> None:
+    """Store a command's part, and write the page. Call it after the figures are written.
+
+    ``title`` heads the page if no earlier command has a part. ``fit`` is the fit on which the
+    results rest, so that the page can warn when its parts speak of different ones.
+    """
+    from likelihood._report.page import render
+    from likelihood._report.parts import Part, model_digest
+    from likelihood._storage import write_text
+    from likelihood.cli._folder import file_digest
+
+    run = invocation() or Invocation()
+    libraries = ", ".join(f"{name} {version(name)}" for name in _LIBRARIES)
+    own = Part(
+        command=command,
+        title=title,
+        findings=list(findings),
+        warnings=list(warnings),
+        sections=[vars(section) for section in sections],
+        line=shlex.join(["ctmodels", *(_LOGIN.sub("", word) for word in run.arguments)]),
+        versions=f"ctmodels {__version__}; Python {platform.python_version()}, {libraries}",
+        files={file.name: file_digest(file) for file in run.inputs()},
+        checksum="" if fit is None else fit.checksum,
+        model="" if fit is None else model_digest(fit),
+    )
+    own.save(out / report_files(command)[0])
+    others, doubts = _stored_parts(out, command)
+    parts = sorted([own, *others], key=lambda part: (_FIRST + (part.command,)).index(part.command))
+    write_text(out / PAGE, render(parts, out, doubts), overwrite=True)
+
+
+def _stored_parts(out: Path, command: str) -> tuple[list["Part"], list[str]]:
+    """Return the other commands' parts, and a warning for each that cannot be shown."""
+    from likelihood._report.page import render
+    from likelihood._report.parts import Part
+
+    parts, doubts = [], []
+    for file in sorted(out.glob(report_files("*")[0])):
+        if file.name == report_files(command)[0]:
+            continue
+        try:
+            render([part := Part.load(file)], out)
+        except (InputError, KeyError, TypeError, ValueError, AttributeError):
+            doubts.append(f"{file.name} cannot be read, and is left out. Run its command again.")
+        else:
+            if file.name == report_files(part.command)[0]:  # and is not a copy of one
+                parts.append(part)
+    return parts, doubts

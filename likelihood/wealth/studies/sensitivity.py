@@ -1,0 +1,219 @@
+"""What the answer rests on: derivatives in the held values, and refits over their ranges.
+
+At the estimates the score ``s(theta, h)`` is zero, whatever the held value ``h``. By the implicit
+function theorem, ``d theta / d h = -(ds / d theta)^-1 ds / dh``. The score is exact, and its own
+derivatives are central differences, so this is the derivative of the estimator itself: it does not
+assume that the economy fits.
+"""
+
+import contextlib
+import inspect
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ctmodels._typing import FloatArray
+from ctmodels.errors import InputError, ModelError
+from likelihood._information import FLAT, Spectrum, generalised_inverse
+from likelihood._optimize.trust_region import Coordinates
+from likelihood.data.sample import WealthSample
+from likelihood.runs import run_tasks
+from likelihood.wealth.assumptions import Sensitivity
+from likelihood.wealth.core import Likelihood
+from likelihood.wealth.fitting.maximum import inside
+from likelihood.wealth.fitting.objective import Objective
+from likelihood.wealth.fitting.search import match_mean
+from likelihood.wealth.result import WealthFit
+from likelihood.wealth.studies.anchoring import anchored
+from likelihood.wealth.studies.held import Ranges, holding, ranges_of
+
+_STEP = 1e-4  # of a value: far above the solver's noise, and far below a standard error
+_TOL = 1e-4  # the gain in log-likelihood at which a refit stops: 0.014 standard errors away
+_NOISE = 0.5  # the standard errors by which a refit that changes nothing may miss the fit
+_MEASURES = ("ks_distance", "deviance")
+
+
+def sensitivity(
+    fit: WealthFit, source: Any, ranges: Ranges | None = None, **workers: Any
+) -> Sensitivity:
+    """Compute :meth:`WealthFit.sensitivity`; ``source`` is the fit's likelihood or its sample."""
+    model = likelihood_of(fit, source)
+    fixed, _ = anchored(model, fit)
+    held = ranges_of(model, fit, ranges)
+    implied = fit.implied.drop(fit.params.index, errors="ignore")
+    baseline = pd.concat([fit.table()[["estimate", "std_error"]], implied])
+    baseline["free"] = baseline.index.isin(fit.params.index)
+    derivatives, doubts = _Derivatives(fixed, fit, list(implied.index)).table(held)
+    refits, failures = _refits(model, fixed.economy, fit, held, baseline, workers)
+    return Sensitivity(
+        baseline=baseline.rename_axis("quantity"),
+        held=held,
+        derivatives=derivatives,
+        refits=refits,
+        measures={name: fit.statistics.get(name, math.nan) for name in _MEASURES},
+        warnings=(*doubts, *failures),
+        economy=fit.economy,
+    )
+
+
+def likelihood_of(fit: WealthFit, source: Any) -> Likelihood:
+    """Return the likelihood that a fit maximised, given that or the fit's sample."""
+    if not isinstance(source, Likelihood):
+        if isinstance(fit.economy, str):
+            raise InputError(
+                "This fit was loaded from a file, which cannot hold your own class of economy. "
+                "Give its WealthLikelihood in place of the sample."
+            )
+        sample = source if isinstance(source, WealthSample) else WealthSample(source)
+        known = inspect.signature(Likelihood).parameters.keys() - {"economy", "data"}
+        options = {name: x for name, x in fit.settings.items() if name in known}
+        usual = {"wealth_error": 0.0, "weighting": "survey"}  # which the settings may leave out
+        source = Likelihood(fit.economy, sample, **usual | options)
+    if source.data is None or source.data.checksum != fit.checksum:
+        raise InputError(
+            "These are not the data of this fit: their checksums differ. Read the survey with the "
+            "same columns, weights and scale as for the fit."
+        )
+    settings = source.settings
+    if other := [name for name, x in settings.items() if fit.settings.get(name, x) != x]:
+        raise InputError(
+            f"This likelihood differs from the fit's in {', '.join(other)}. Give the one that was "
+            "fitted, or just its sample."
+        )
+    return source
+
+
+class _Derivatives:
+    """The score and the implied figures near a fit, on its own grid and bins."""
+
+    def __init__(self, model: Likelihood, fit: WealthFit, implied: list[str]) -> None:
+        self._model, self._implied, self._theta = model, implied, fit.params.to_numpy()
+        self._coordinates = Coordinates(model.transform, self._theta)
+        self._loose = inside(self._theta, self._coordinates)
+        self._objective = model._current_objective()
+        self._regular = fit.bse.notna().to_numpy()
+
+    def _outcomes(self, objective: Objective, theta: FloatArray) -> FloatArray:
+        """Return the score and the implied figures, with NaN for the MPC.
+
+        That ripples as single types and states leave the limit, so its local slope says nothing.
+        """
+        point = objective(theta)
+        score, implied = point.score[self._loose], point.implied()
+        return np.append(score, [implied.get(name, math.nan) for name in self._implied])
+
+    def _by_free(self) -> FloatArray:
+        sizes = np.abs(self._coordinates.slopes(self._coordinates.of(self._theta)))
+        rows = []
+        for step in np.diag(_STEP * sizes)[self._loose]:
+            up, down = (self._outcomes(self._objective, self._theta + x) for x in (step, -step))
+            rows.append((up - down) / (2.0 * step.sum()))
+        return np.reshape(rows, (len(rows), len(rows) + len(self._implied)))
+
+    def _by_held(self, name: str, value: float, width: float) -> FloatArray:
+        """Difference the outcomes in a held value; on one side at the edge of what it may be."""
+        step, found = _STEP * (abs(value) or width or 1.0), {}
+        for point in (value - step, value + step, value):
+            if len(found) < 2:
+                with contextlib.suppress(ModelError):
+                    found[point] = self._outcomes(self._holding(name, point), self._theta)
+        (first, at_first), (second, at_second) = found.items()
+        return (at_second - at_first) / (second - first)
+
+    def _holding(self, name: str, value: float) -> Objective:
+        base, changes = self._objective, holding(self._model, self._model.economy, name, value)
+        if "wealth_error" in changes and base.problem.bins is not None:
+            changes["bins"] = base.problem.bins._replace(error=changes.pop("wealth_error"))
+        objective = Objective(base.problem._replace(**changes), base.grid, base.stride)
+        objective.law.start_from(base.law)
+        return objective
+
+    def table(self, held: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+        """Return the derivative of each quantity in each held value, and any warning."""
+        free, k = list(self._model.free), int(self._loose.sum())
+        table = pd.DataFrame(math.nan, held.index, free + self._implied)
+        with np.errstate(invalid="ignore"):  # A thin tail's exponent is infinite.
+            try:
+                by_free = self._by_free()
+            except ModelError as error:
+                return table, [f"There are no derivatives, since a nearby economy fails. {error}"]
+            inverse, doubts = self._inverse_curvature(by_free[:, :k])
+            for name, (value, low, high) in held.iterrows():
+                # These two decide how the data are counted, so the likelihood jumps with them.
+                if name == "borrowing_limit" or (name == "wealth_error" and not value):
+                    continue
+                with contextlib.suppress(ValueError):  # no economy on either side
+                    direct, moves = self._by_held(name, value, high - low), np.zeros(len(free))
+                    moves[self._loose] = inverse @ direct[:k]
+                    implied = direct[k:] + moves[self._loose] @ by_free[:, k:]
+                    moves[self._loose & ~self._regular] = math.nan
+                    table.loc[name] = np.append(moves, implied)
+        return table, doubts
+
+    def _inverse_curvature(self, hessian: FloatArray) -> tuple[FloatArray, list[str]]:
+        curvature = -0.5 * (hessian + hessian.T)
+        if not curvature.size:
+            return curvature, []
+        if np.isfinite(curvature).all() and Spectrum.of(curvature).values[0] > FLAT:
+            return generalised_inverse(curvature)[0], []
+        information = self._objective(self._theta).information()
+        return generalised_inverse(information[np.ix_(self._loose, self._loose)])[0], [
+            "The likelihood is flat or kinked at the estimates, so the derivatives use Fisher's "
+            "information for its curvature, and are approximate. Go by the refits."
+        ]
+
+
+def _refits(
+    model: Likelihood,
+    economy: Any,
+    fit: WealthFit,
+    held: pd.DataFrame,
+    baseline: pd.DataFrame,
+    workers: dict[str, Any],
+) -> tuple[pd.DataFrame, list[str]]:
+    """Estimate again at each end of each range, and once with nothing changed, as a control."""
+    cases = [
+        (name, end, float(row[end]))
+        for name, row in held.iterrows()
+        for end in ("low", "high")
+        if row[end] != row["value"]
+    ]
+    theta, costly = fit.params.to_numpy(), "mpc" in baseline.index
+
+    def task(index: int, _: np.random.Generator) -> dict[str, float]:
+        name, _end, value = cases[index] if index < len(cases) else ("", "", math.nan)
+        changes = holding(model, economy, name, value) if name else {"economy": economy}
+        if name == "borrowing_limit":
+            changes["grid"] = None
+        variant, start = model.replace(**changes), theta
+        if name in ("alpha", "delta") and "tfp" in model.free:  # They change the unit of wealth.
+            start = match_mean(variant._problem, theta, Coordinates(variant.transform, theta))
+        again = variant.fit(start, starts=1, checks=False, tol=_TOL)
+        row = variant._evaluate(again.params).implied(costly=costly) | again.params.to_dict()
+        row |= {name: again.statistics.get(name, math.nan) for name in _MEASURES}
+        return row | {"converged": again.converged}
+
+    progress = workers.pop("progress", False) and "Refitting"
+    run = run_tasks(task, len(cases) + 1, seed=0, progress=progress, **workers)
+    columns = [*baseline.index, *_MEASURES, "converged"]
+    table = pd.DataFrame([row or {"converged": False} for row in run.values], columns=columns)
+    control, table = table.iloc[-1], table.iloc[:-1]
+    table.insert(0, "value", [value for *_, value in cases])
+    levels = [[case[k] for case in cases] for k in (0, 1)]
+    table.index = pd.MultiIndex.from_arrays(levels, names=["held", "end"])
+    doubts = [
+        f"At {name} = {value:g} there is no fit. {run.failures[k]}"
+        if k in run.failures
+        else f"At {name} = {value:g} the refit did not converge, and is left out of the findings."
+        for k, (name, _, value) in enumerate(cases)
+        if not table["converged"].iloc[k]
+    ]
+    noise = ((control[fit.params.index].astype(float) - fit.params) / fit.bse).abs().max()
+    if noise > _NOISE:
+        doubts.append(
+            f"A refit with nothing changed ends {noise:.1f} standard errors from the fit, because "
+            "refits do not refine the grid. Moves of that size mean nothing."
+        )
+    return table, doubts
