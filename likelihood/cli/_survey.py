@@ -7,6 +7,7 @@ import typer
 
 from ctmodels.errors import InputError
 from likelihood.cli._common import option, parse_names
+from likelihood.cli._design import DesignOptions
 from likelihood.cli._reading import Reading
 
 if TYPE_CHECKING:
@@ -54,12 +55,14 @@ class DataOptions:
     scale: Annotated[
         float, option("--scale", "X", "Multiply money by this; 0.001 gives thousands.")
     ] = 1.0
+    design: DesignOptions = DesignOptions()
     reading: Reading
 
     def read(self) -> "WealthSample | None":
         """Return the sample, or ``None`` where no file is named."""
         columns = {n: getattr(self, n) for n in ("wealth", "weight", "cluster", "state", "income")}
         if self.brackets is not None:
+            self.design.refuse("needs a row for each household, not --brackets.")
             return self._read_brackets()
         if self.households is not None or self.effective_size is not None:
             raise InputError(
@@ -68,6 +71,7 @@ class DataOptions:
         if self.file is None:
             if given := [name for name, column in columns.items() if column is not None]:
                 raise InputError(f"--{given[0]} names a column, but no FILE was given.")
+            self.design.refuse("describes a survey, but no FILE was given.")
             if self.scale != 1.0:
                 raise InputError("--scale converts a file's money, but no FILE was given.")
             if self.state_order is not None:
@@ -76,7 +80,7 @@ class DataOptions:
         from likelihood.data import read_wealth
 
         order = None if self.state_order is None else parse_names(self.state_order)
-        options = columns | self.reading.options()
+        options = columns | self.design.options() | self.reading.options()
         return read_wealth(self.file, scale=self.scale, state_order=order, **options)
 
     def _read_brackets(self) -> "WealthSample":

@@ -1,3 +1,5 @@
+from .design import ReplicateWeights as ReplicateWeights
+from .design import SurveyDesign as SurveyDesign
 from .grouped import read_brackets as read_brackets
 from .inspection.wealth import WealthInspection as WealthInspection
 from .inspection.wealth import inspect_wealth as inspect_wealth
@@ -6,4 +8,5 @@ from .panel import read_panel as read_panel
 from .sample import WealthSample as WealthSample
 from .series import read_series as read_series
 from .table import read_table as read_table
+from .variance import design_covariance as design_covariance
 from .wealth import read_wealth as read_wealth

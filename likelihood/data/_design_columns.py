@@ -70,10 +70,14 @@ class DesignReader:
         """Whether a column is no mere flag of imputed answers, so far as its first cells show."""
         if name is None:
             return False
-        cells = pd.to_numeric(pd.Series(self.table.sheet.preview(self.table.position(name))), "coerce")
+        cells = pd.to_numeric(
+            pd.Series(self.table.sheet.preview(self.table.position(name))), "coerce"
+        )
         return key(name) != "imputation" or cells.max() > 1
 
-    def roles(self, given: dict[str, Column | None], columns: dict[str, Column]) -> dict[Column, Role]:
+    def roles(
+        self, given: dict[str, Column | None], columns: dict[str, Column]
+    ) -> dict[Column, Role]:
         """Return the further columns to read."""
         table, roles = self.table, dict[Column, Role]()
         roles |= {name: "number" for names in self._wide.values() for name in names}
@@ -86,7 +90,9 @@ class DesignReader:
             flag = "--id" if self.replicate_method is None else "--replicate-method"
             raise InputError(f"{flag} goes with --replicate-weights or --replicate-file.")
         if given["imputation"] is None and given["cluster"] != "" and not self._wide:
-            names = {key(table.name(columns[part])) for part in ("wealth", "weight") if part in columns}
+            names = {
+                key(table.name(columns[part])) for part in ("wealth", "weight") if part in columns
+            }
             cluster = columns.get("cluster")
             if cluster is not None and key(table.name(cluster)) in _SCF_IDS:
                 self._household = cluster
@@ -164,10 +170,14 @@ class DesignReader:
             long["cluster"] = again
         for part, names in self._wide.items():
             long[part] = self._whole[names].to_numpy(np.float64)[at].ravel(order="F")
-        self.table.notes.append(f"The {copies} columns of {next(iter(self._wide))} are imputations.")
+        self.table.notes.append(
+            f"The {copies} columns of {next(iter(self._wide))} are imputations."
+        )
         filled = long[list(self._wide)].notna().all(axis=1).to_numpy()
         if not filled.all():
-            self.table.notes.append(f"Dropped {counted(int((~filled).sum()), 'missing imputation')}.")
+            self.table.notes.append(
+                f"Dropped {counted(int((~filled).sum()), 'missing imputation')}."
+            )
         return dict(long[filled].items()), at[again][filled]
 
     def _replicates(self, at: np.ndarray, full: np.ndarray, options: dict[str, Any]) -> Any:

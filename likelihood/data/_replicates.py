@@ -101,12 +101,12 @@ def joined(
         frame = table.read({theirs: "label"} | columns.roles)
     weights, own, other = columns.values(table, frame), _ids(ids[ours]), _ids(frame[theirs])
     _, first, label = np.unique(other, return_index=True, return_inverse=True)
-    if first.size < other.size and columns.method != "scf":
-        if (differ := (weights != weights[first][label]).any(axis=1)).any():
-            raise InputError(
-                f"{table.source} has different weights for one id, {quoted(other[differ][0])}. "
-                "Name a column that tells the households apart, with --id."
-            )
+    repeated = first.size < other.size and columns.method != "scf"
+    if repeated and (differ := (weights != weights[first][label]).any(axis=1)).any():
+        raise InputError(
+            f"{table.source} has different weights for one id, {quoted(other[differ][0])}. "
+            "Name a column that tells the households apart, with --id."
+        )
     rows = pd.Index(other[first]).get_indexer(own)
     if (lost := np.unique(own[rows < 0])).size:
         raise InputError(
@@ -160,6 +160,8 @@ def replicate_weights(
     # Whole weights average to the survey's own, up to a constant, and factors average to 1.
     if np.std(usual / full) / np.mean(usual / full) > np.std(usual) / np.mean(usual) + 1e-9:
         notes.append("The replicate weights are factors, and were multiplied by the weights.")
-        own = np.bincount(rows, full, len(weights)) / np.maximum(np.bincount(rows, None, len(weights)), 1)
+        own = np.bincount(rows, full, len(weights)) / np.maximum(
+            np.bincount(rows, None, len(weights)), 1
+        )
         weights = weights * own[:, None]
     return ReplicateWeights(weights, name, rows=rows, **extra)

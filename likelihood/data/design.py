@@ -55,7 +55,10 @@ class ReplicateWeights:
         if (empty := np.flatnonzero(self.weights.sum(axis=0) <= 0)).size:
             raise InputError(f"Replicate {empty[0] + 1} has no positive weight. Check its column.")
         self.rows = np.arange(len(self.weights)) if rows is None else np.asarray(rows)
-        if self.rows.dtype.kind not in "iu" or not np.isin(self.rows, range(len(self.weights))).all():
+        if (
+            self.rows.dtype.kind not in "iu"
+            or not np.isin(self.rows, range(len(self.weights))).all()
+        ):
             raise InputError("rows must count the rows of the replicate weights from 0.")
         self.coefficients = None
         if coefficients is not None:

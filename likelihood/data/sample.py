@@ -14,6 +14,7 @@ from ctmodels.errors import InputError
 from likelihood import _storage
 from likelihood.data._arrays import has_rows, kept, marked_missing
 from likelihood.data._notes import counted
+from likelihood.data.design import SurveyDesign, checked_design, fingerprint
 
 
 class WealthSample:
@@ -41,6 +42,8 @@ class WealthSample:
     scale : float
         What the recorded amounts were multiplied by to give `wealth` and `income`. Codes and
         rounding are sought in the amounts as recorded.
+    design : SurveyDesign, optional
+        Imputations, strata, frequency weights and replicate weights, for the standard errors.
 
     Notes
     -----
@@ -60,10 +63,16 @@ class WealthSample:
         name: str = "wealth",
         state_labels: Iterable[str] | None = None,
         scale: float = 1.0,
+        design: SurveyDesign | None = None,
     ) -> None:
         notes = _texts("notes", notes)
-        columns = (wealth, weights, clusters, states, income)
-        wealth, weights, clusters, states, income = _without_missing(columns, notes)
+        rows = None if design is None else np.arange(np.size(wealth))
+        columns = (wealth, weights, clusters, states, income, rows)
+        design = checked_design(design, 0 if rows is None else rows.size)
+        wealth, weights, clusters, states, income, rows = _without_missing(columns, notes)
+        self.design = design if design is None or rows is columns[-1] else design._take(rows)
+        if weights is None and self.design is not None:
+            weights = self.design.frequencies
         if state_labels is None and (categories := _text_categories(states)) is not None:
             states, state_labels = categories.codes, categories.categories
         self.wealth = _checks.frozen(_checks.array("wealth", wealth, ndim=1))
@@ -81,13 +90,13 @@ class WealthSample:
         return self.wealth.size
 
     def __repr__(self) -> str:
-        extras = ("weights", "clusters", "states", "income")
+        extras = ("weights", "clusters", "states", "income", "design")
         given = [f", with {name}" for name in extras if getattr(self, name) is not None]
         return f"WealthSample({len(self):,} rows{''.join(given)})"
 
     def replace(self, **changes: Any) -> Self:
         """Return a copy with other values for some of the constructor's arguments."""
-        names = ["wealth", "weights", "clusters", "states", "income", "notes", "name"]
+        names = ["wealth", "weights", "clusters", "states", "income", "notes", "name", "design"]
         for name in changes:
             _checks.choice("part of a sample", name, (*names, "state_labels", "scale"))
         # The labels and the scale describe the states and the wealth that they came with.
@@ -98,7 +107,8 @@ class WealthSample:
     @cached_property
     def checksum(self) -> str:
         """The SHA-256 of the data."""
-        return _storage.checksum(self.wealth, self.weights, self.clusters, self.states, self.income)
+        columns = (self.wealth, self.weights, self.clusters, self.states, self.income)
+        return _storage.checksum(*columns, *fingerprint(self.design, self.clusters is not None))
 
     def _matching(self, name: str, values: Any) -> Any:
         if values.shape != self.wealth.shape:
@@ -123,6 +133,9 @@ class WealthSample:
         codes, _ = pd.factorize(self._matching("clusters", np.asarray(clusters)))
         if codes.min() < 0:
             raise InputError(f"clusters has no label at index {codes.argmin()}. Give it one.")
+        if self.design is not None and self.design.strata is not None:
+            # Producers often number the clusters afresh in each stratum.
+            codes, _ = pd.factorize(codes * (self.design.strata.max() + 1) + self.design.strata)
         return codes
 
     def _states(self, states: ArrayLike) -> IntArray:

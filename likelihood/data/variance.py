@@ -121,7 +121,9 @@ def linear_variance(
             within.append(_stratified(Units.of(sample, own), shares[:, None] * deviations))
         elif len(within) < _copies_used(replicates, len(copies)):
             columns = np.column_stack([inside[own], inside[own, None] * deviations])
-            sums = replicates.weights.T @ _sums(replicates.rows[own], columns, len(replicates.weights))
+            sums = replicates.weights.T @ _sums(
+                replicates.rows[own], columns, len(replicates.weights)
+            )
             moves = sums[:, 1:] / np.where(sums[:, :1] > 0, sums[:, :1], np.inf)
             moves -= moves.mean(axis=0) * replicates.resampled
             within.append((moves.T * scale) @ moves)

@@ -11,6 +11,7 @@ import pandas as pd
 from ctmodels._checks import number
 from ctmodels.errors import InputError
 from likelihood.data._cells import kind_of
+from likelihood.data._design_columns import Columns, DesignReader
 from likelihood.data._names import Column, first_present, key
 from likelihood.data._notes import in_full, listed, quoted
 from likelihood.data._states import coded_states
@@ -25,6 +26,9 @@ _ROLES: dict[str, Role] = {
     "cluster": "label",
     "state": "label",
     "income": "number",
+    "imputation": "label",
+    "strata": "label",
+    "frequency": "number",
 }
 # The wave of 1989 has xx1 and x1 for yy1 and y1. The last two number the imputations: ten times
 # the household's number, plus 1 to 5.
@@ -43,13 +47,20 @@ _INDEX_NAMES = ("index", "indexlevel0", "unnamed:0", "rownames")
 def read_wealth(
     source: Any,
     *,
-    wealth: Column | None = None,
+    wealth: Columns = None,
     weight: Column | None = None,
     cluster: Column | None = None,
     state: Column | None = None,
-    income: Column | None = None,
+    income: Columns = None,
     scale: float = 1.0,
     state_order: Sequence[str | float] | None = None,
+    imputation: Column | None = None,
+    strata: Column | None = None,
+    frequency: Column | None = None,
+    replicates: str | Sequence[Column] | None = None,
+    replicate_file: Any = None,
+    replicate_method: str | None = None,
+    id: Column | None = None,
     **options: Any,
 ) -> WealthSample:
     """Read a cross-section of households.
@@ -62,6 +73,7 @@ def read_wealth(
     wealth : name or position from 1, optional
         Not needed for a lone numeric column, a column named wealth or networth, or a summary
         extract of the Survey of Consumer Finances, whose weights and households are found too.
+        Several names, or a pattern such as ``"nw*"`` for nw1, nw2, ..., are imputations.
     weight, cluster : name or position, optional
         Survey weights, and labels of rows that belong together. ``""`` means none.
     state : name or position, optional
@@ -73,6 +85,18 @@ def read_wealth(
         Wealth and income are multiplied by this: 0.001 turns dollars into thousands.
     state_order : sequence, optional
         The states from the lowest income to the highest, such as ``["unemployed", "employed"]``.
+    imputation, strata, frequency : name or position, optional
+        The columns of a `SurveyDesign`. The imputations of the SCF and the HFCS are found without
+        being named; ``imputation=""`` means none.
+    replicates : str or sequence of names, optional
+        The columns of replicate weights, or their stem: ``"repw"`` for repw1, repw2, ...
+    replicate_file : optional
+        A second file that holds them. Those of the SCF and the HFCS need no ``replicates``.
+    replicate_method : str, optional
+        As in `ReplicateWeights`. ``"fay:0.3"`` gives Fay's factor, and ``"jackknife:0.9"`` or the
+        like the producer's own coefficient. Not needed for the SCF and the HFCS.
+    id : name, optional
+        The household's id in both files, or ``"ours=theirs"``. Usual names are found.
     **options
         The fields of `ReadOptions`.
 
@@ -83,17 +107,22 @@ def read_wealth(
         ``notes`` say how many went and why, and what was recognised.
     """
     scale = number("scale", scale, above=0)
-    given = dict(zip(_ROLES, (wealth, weight, cluster, state, income), strict=True))
+    every = (wealth, weight, cluster, state, income, imputation, strata, frequency)
+    given: dict[str, Any] = dict(zip(_ROLES, every, strict=True))
     if is_example(source):
-        if named := [part for part, column in given.items() if column is not None]:
+        asked = given | {"replicate-weights": replicates or replicate_file or replicate_method}
+        if named := [part for part, column in asked.items() if column is not None]:
             raise InputError(f"{source} is a table of brackets, with no columns for --{named[0]}.")
         return read_example(source, scale)
-    with open_table(source, given.values(), options) as table:
-        columns = _chosen_columns(table, given)
-        frame = table.read({column: _ROLES[part] for part, column in columns.items()})
-    frame = _usable_rows(table, frame, columns)
-    parts = {part: frame[column] for part, column in columns.items()}
-    if cluster is None and "cluster" in parts and key(columns["cluster"]) in ("y1", "x1"):
+    wanted = [column for column in given.values() if isinstance(column, Column)]
+    with open_table(source, wanted, options) as table:
+        reader = DesignReader(table, replicates, replicate_file, replicate_method, id)
+        columns = _chosen_columns(table, given := reader.single(given))
+        roles = {column: _ROLES[part] for part, column in columns.items()}
+        frame = table.read(roles | reader.roles(given, columns) | roles)
+    frame = _usable_rows(table, reader.numbered(frame, columns), columns)
+    parts, design = reader.finish({p: frame[c] for p, c in columns.items()}, frame, options)
+    if cluster is None and key(columns.get("cluster")) in ("y1", "x1"):
         parts["cluster"] = pd.to_numeric(parts["cluster"], "coerce") // 10
     states = labels = None
     if "state" in parts:
@@ -110,6 +139,7 @@ def read_wealth(
         name=table.name(columns["wealth"]) if not table.sheet.headerless else "wealth",
         state_labels=labels,
         scale=scale,
+        design=design,
     )
 
 
@@ -133,7 +163,7 @@ def _chosen_columns(table: Table, given: dict[str, Column | None]) -> dict[str, 
     elif len(taken) < len(columns):
         raise InputError(f"One column is given twice among --{', --'.join(columns)}.")
     unused = next((name for name in table.names if _WEIGHT.fullmatch(key(name))), None)
-    if given["weight"] is None and unused not in (None, columns["wealth"]):
+    if given["weight"] is None and unused not in (None, columns["wealth"], given.get("frequency")):
         table.notes.append(f"Column {quoted(unused)} is not used; --weight would weight by it.")
     return {part: column for part, column in columns.items() if column is not None}
 
@@ -198,6 +228,8 @@ def _usable_rows(table: Table, frame: pd.DataFrame, columns: dict[str, Column]) 
                 "negative. Correct it, or if it is a code for no answer, declare it with --missing."
             )
         frame = drop(weights == 0, "weight", "is zero")
+    if "frequency" in columns:
+        frame = drop(frame[columns["frequency"]] == 0, "frequency", "is zero")
     if "income" in columns:
         frame = drop(frame[columns["income"]] <= 0, "income", "is not positive")
     return frame

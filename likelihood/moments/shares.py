@@ -12,6 +12,7 @@ from ctmodels.distribution import WealthDistribution
 from ctmodels.errors import InputError
 from ctmodels.inequality import Lorenz
 from likelihood.data.sample import WealthSample
+from likelihood.data.variance import linear_covariance
 from likelihood.moments.data import Moments
 
 
@@ -37,11 +38,19 @@ def model_shares(wealth: WealthDistribution, names: Sequence[str]) -> FloatArray
     return np.where(top, 1 - below, below)
 
 
+def lorenz_influence(x: FloatArray, weights: FloatArray, points: FloatArray) -> FloatArray:
+    """Each row's influence on the Lorenz curve at some points, for weights that sum to 1."""
+    below = Lorenz.of_sample(x, weights)(points)
+    q = np.quantile(x, points, weights=weights, method="inverted_cdf")
+    return (np.minimum(x[:, None] - q, 0) + points * q - x[:, None] * below) / (weights @ x)
+
+
 def wealth_shares(sample: WealthSample, names: Sequence[str] = ("bottom_50", "top_10")) -> Moments:
     """Shares of total wealth in a cross-section, with their covariance.
 
     The covariance comes from the influence function of the Lorenz curve L at p,
-    (min(x - q, 0) + p q - x L) / mean, with q the p-quantile. It allows for weights and clusters.
+    (min(x - q, 0) + p q - x L) / mean, with q the p-quantile. It allows for weights, clusters
+    and the sample's design.
 
     Parameters
     ----------
@@ -57,9 +66,11 @@ def wealth_shares(sample: WealthSample, names: Sequence[str] = ("bottom_50", "to
     weights = np.ones(len(x)) if sample.weights is None else sample.weights
     weights = weights / weights.sum()
     below = Lorenz.of_sample(x, weights)(points)
-    q = np.quantile(x, points, weights=weights, method="inverted_cdf")
-    influence = (np.minimum(x[:, None] - q, 0) + points * q - x[:, None] * below) / (weights @ x)
-    terms = np.where(top, -1, 1) * weights[:, None] * influence
+    shares = np.where(top, 1 - below, below)
+    influence = np.where(top, -1, 1) * lorenz_influence(x, weights, points)
+    if sample.design is not None:
+        return Moments(shares, linear_covariance(sample, influence), names=names, nobs=len(x))
+    terms = weights[:, None] * influence
     if sample.clusters is not None:
         terms = np.column_stack([np.bincount(sample.clusters, column) for column in terms.T])
-    return Moments(np.where(top, 1 - below, below), terms.T @ terms, names=names, nobs=len(x))
+    return Moments(shares, terms.T @ terms, names=names, nobs=len(x))

@@ -40,6 +40,8 @@ class WealthFit(Estimate):
         The Gini and top shares of the ``data`` as fitted, and of the ``model`` for the same part of
         the population. With measurement error, efficient weights or brackets, the model's include
         that error and leave out wealth above the data's maximum.
+    inequality_bse : pandas.Series or None
+        The standard errors of the data's, for a survey with weights, clusters or a design.
     optima : pandas.DataFrame
         The distinct points at which the starts ended, best first.
     grid : ndarray
@@ -62,6 +64,7 @@ class WealthFit(Estimate):
     optima: pd.DataFrame
     grid: FloatArray
     sensitivity_tables: dict[str, Any] | None = None
+    inequality_bse: pd.Series | None = None
 
     @property
     def llf(self) -> float:
@@ -153,6 +156,7 @@ class WealthFit(Estimate):
         """Return the headline results as plain JSON values; a missing number is ``None``."""
         extras = {
             **{column: self.inequality[column] for column in self.inequality},
+            **({} if self.inequality_bse is None else {"data_bse": self.inequality_bse}),
             "implied": self.implied["estimate"],
             "implied_bse": self.implied["std_error"],
             "cov_type": self.cov_type,
@@ -192,7 +196,10 @@ class WealthFit(Estimate):
             [name for name in _SHOWN if name in self.implied.index] + by_type
         ]
         implied = implied.rename(columns={"std_error": "std. error"}).rename_axis("implied")
-        inequality = _text.format_table(self.inequality.rename_axis("inequality"))
+        shares = self.inequality.rename_axis("inequality")
+        if self.inequality_bse is not None:
+            shares.insert(1, "std. error", self.inequality_bse)
+        inequality = _text.format_table(shares)
         defined = self.inequality.notna().any(axis=None)
         return [
             _text.format_table(implied),

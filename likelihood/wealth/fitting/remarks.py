@@ -166,7 +166,7 @@ def notes(search: Search, objective: Objective, spiky: bool, cov_type: str) -> I
             "Wealth in discrete time has atoms, so the model and the data were blurred alike: "
             "the log-likelihood does not compare with a continuous-time economy's."
         )
-    if cov_type == "sandwich":
+    if cov_type == "sandwich" and data.sample.design is None:
         clustered = ", clustered" if data.clusters is not None else ""
         yield f"Standard errors are sandwich estimates{clustered}."
     if len(summits) > 1:

@@ -11,6 +11,7 @@ from likelihood.wealth.fitting import remarks
 from likelihood.wealth.fitting.maximum import Maximum, Search
 from likelihood.wealth.fitting.uncertainty import Uncertainty
 from likelihood.wealth.result import WealthFit
+from likelihood.wealth.survey.errors import design_doubts, design_note, inequality_errors
 from likelihood.wealth.survey.measurement import as_reported, as_surveyed
 
 _KOLMOGOROV_1_PERCENT = 1.63
@@ -49,12 +50,12 @@ class Report:
     def result(self, cov_type: str | None, **record: Any) -> WealthFit:
         """Return the fit; ``record`` holds its seed and settings."""
         problem, optimum, sample = self.problem, self.maximum.optimum, self.data.sample
+        plain = sample.weights is None and sample.clusters is None and sample.design is None
         if cov_type is None:
-            plain = sample.weights is None and sample.clusters is None
-            plain &= self.objective.blur is None  # the information overstates a blurred spread
-            cov_type = "information" if plain else "sandwich"
+            # The information overstates a blurred spread.
+            cov_type = "information" if plain and self.objective.blur is None else "sandwich"
         inequality, statistics = self._inequality(), self._statistics()
-        doubts = list(remarks.doubts(self.maximum, self.errors))
+        doubts = [*remarks.doubts(self.maximum, self.errors), *design_doubts(self.data)]
         bread = self.errors.curvature() if self.poor and self.checks else self.errors.information
         covs, flat = self.errors.covariances(bread)
         implied = self.errors.implied(self.errors.spread(cov_type, bread) if self.checks else None)
@@ -65,7 +66,9 @@ class Report:
                 table.loc[name, :] = table.loc[:, name] = np.nan
         if self.poor:
             doubts.append(remarks.poor_fit(problem, self.distance, inequality))
-        notes = remarks.notes(self.search, self.objective, self.errors.spiky, cov_type)
+        notes = list(remarks.notes(self.search, self.objective, self.errors.spiky, cov_type))
+        if cov_type == "sandwich" and sample.design is not None:
+            notes.append(design_note(self.data, self.errors.imputed_shares(bread)))
         return WealthFit(
             params=pd.Series(self.theta, index=list(problem.free)),
             cov=covs[cov_type],
@@ -81,6 +84,7 @@ class Report:
             economy=problem.economy_at(self.theta),
             implied=implied,
             inequality=inequality,
+            inequality_bse=inequality_errors(self.data) if self.checks and not plain else None,
             optima=self._optima(),
             grid=self.objective.grid,
             **record,

@@ -35,6 +35,17 @@ class Uncertainty:
         self.information = information[block]
         meat = data.meat(scores, objective.edges, objective.last)
         self.meat = (meat + objective(theta).macro_information)[block]
+        self._scores = scores
+
+    def imputed_shares(self, bread: FloatArray) -> FloatArray | None:
+        """Return the share of each estimate's variance that is due to imputation, if any is."""
+        objective, data = self.objective, self.objective.problem.data
+        if data.sample.design is None or data.sample.design.copies == 1 or not self.names:
+            return None
+        parts = data.score_variance(self._scores[self.loose], objective.edges, objective.last)
+        inverse, flat = generalised_inverse(bread)
+        imputed, whole = ((inverse @ x @ inverse).diagonal() for x in (parts.imputation, self.meat))
+        return imputed[~flat] / whole[~flat]
 
     def covariances(self, bread: FloatArray) -> tuple[dict[str, pd.DataFrame], list[str]]:
         """Return the inverse information and the sandwich, and warnings of flat directions."""

@@ -17,6 +17,7 @@ from ctmodels.errors import ConvergenceError
 from likelihood import _codec, _text
 from likelihood._storage import PathLike
 from likelihood.data.brackets import WealthBrackets
+from likelihood.data.variance import resampler
 from likelihood.results import Estimate
 from likelihood.runs import Run, run_tasks
 from likelihood.wealth.core import Likelihood
@@ -133,7 +134,7 @@ def bootstrap(
             "failed": len(run.failures),
             "on_bound": on_bound,
         },
-        warnings=tuple(_doubts(fit, method, run, on_bound)),
+        warnings=(*_doubts(fit, method, run, on_bound), *_left_out(model)),
         notes=tuple(note for note in fit.notes if not note.startswith("Standard errors")),
         settings=settings,
         seed=run.seed,
@@ -177,6 +178,8 @@ def _reweighted(model: Likelihood, method: str, rng: np.random.Generator) -> Lik
     else:
         factors = np.bincount(rng.integers(n, size=n), minlength=n).astype(float)
     weights = factors[units] * (1.0 if data.weights is None else data.weights)
+    if (design := data.design) and not (design.strata is None and design.frequencies is None):
+        weights = resampler(data)(rng)
     redrawn = model.replace(data=data.replace(weights=weights))
     if not model.macro:
         return redrawn
@@ -189,6 +192,15 @@ def _reweighted(model: Likelihood, method: str, rng: np.random.Generator) -> Lik
 def _failures(run: Run) -> str:
     first = next(iter(run.failures.values()))
     return f"{len(run.failures):,} of {len(run.values):,} refits failed. The first: {first}"
+
+
+def _left_out(model: Likelihood) -> Iterator[str]:
+    design = None if model.data is None else model.data.design
+    if design is not None and (design.copies > 1 or design.replicates is not None):
+        yield (
+            "The bootstrap uses neither replicate weights nor the variance between imputations. "
+            "The fit's own standard errors do."
+        )
 
 
 def _doubts(fit: WealthFit, method: str, run: Run, on_bound: int) -> Iterator[str]:

@@ -11,6 +11,7 @@ from ctmodels.inequality import Lorenz
 from likelihood.data.brackets import WealthBrackets
 from likelihood.data.inspection.wealth import WealthInspection
 from likelihood.data.sample import WealthSample
+from likelihood.data.variance import Variance, linear_variance
 
 _INCOME_CLASSES = 40
 
@@ -92,7 +93,10 @@ class Observations:
         """Scale the weights to sum to the effective size."""
         clusters, squares = self.sample.clusters, weights**2
         self.clusters = None if clusters is None else clusters[self.rows]
-        self.groups, by_unit = None, squares
+        if (design := self.sample.design) is not None and design.frequencies is not None:
+            squares = squares / design.frequencies[self.rows]
+        # Without clusters to tie them together, a household's imputations still count as one.
+        self.groups, by_unit = None, squares * (1 if design is None else design.copies)
         if self.brackets is not None:
             whole = weights[0] / self.brackets.shares[self.rows[0]]
             by_unit = squares = whole * weights / self.brackets.effective_sizes[self.rows]
@@ -109,6 +113,8 @@ class Observations:
     @property
     def households(self) -> int:
         """The number of rows that are fitted, or of the households behind the brackets."""
+        if (design := self.sample.design) is not None and design.frequencies is not None:
+            return int(design.frequencies[self.rows].sum())
         if self.brackets is None:
             return len(self)
         sampled = self.brackets.shares * self.brackets.effective_sizes
@@ -221,6 +227,8 @@ class Observations:
 
     def meat(self, scores: FloatArray, grid: FloatArray, last: int | None) -> FloatArray:
         """Return the variance of the total score, given scores by parameter, bin and class."""
+        if self.sample.design is not None:
+            return self.score_variance(scores, grid, last).total
         cells = self.cells(grid, last)
         flat = scores[:, :, : self.class_count].reshape(len(scores), -1)
         centered = (
@@ -230,6 +238,15 @@ class Observations:
             return (centered * np.bincount(cells, self.squares, flat.shape[1])) @ centered.T
         totals = np.array([np.bincount(self.clusters, self.weights * s[cells]) for s in centered])
         return totals @ totals.T * (self.groups / (self.groups - 1))
+
+    def score_variance(self, scores: FloatArray, grid: FloatArray, last: int | None) -> Variance:
+        """Return the parts of :meth:`meat` under the survey's design.
+
+        One Newton step from the estimate is linear in the score. So the sandwich around this is
+        the variance of one-step refits to each replicate and imputation.
+        """
+        flat = scores[:, :, : self.class_count].reshape(len(scores), -1)
+        return linear_variance(self.sample, self.size * flat.T[self.cells(grid, last)], self.rows)
 
     def __len__(self) -> int:
         return self.wealth.size

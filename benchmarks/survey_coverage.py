@@ -1,0 +1,119 @@
+"""How often 95% intervals cover the truth, in simulated surveys with imputations and strata.
+
+Run this file itself, with the names of some designs or with none for all. Finished surveys are kept
+in results/survey_coverage, so a run can be resumed.
+"""
+
+import sys
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import hadamard
+from scipy.special import ndtr, ndtri
+
+from ctmodels import Aiyagari
+from likelihood import WealthLikelihood, WealthSample
+from likelihood._text import markdown_table
+from likelihood.data import ReplicateWeights, SurveyDesign
+from likelihood.runs import run_tasks
+from likelihood.wealth.survey.errors import inequality_errors
+
+SURVEYS, FREE = 300, ["gamma", "tfp"]
+ECONOMY = Aiyagari()
+LAW = ECONOMY.solve().wealth.above_limit()
+TRUTH = pd.Series({name: ECONOMY.parameters[name] for name in FREE} | LAW.inequality())
+STRATA, PER_CLUSTER = 63, 30  # Two clusters are drawn in each stratum.
+CLUSTER = np.arange(2 * STRATA).repeat(PER_CLUSTER)
+STRATUM, N = CLUSTER // 2, CLUSTER.size
+
+
+def stratified(rng):
+    """Wealth and weights. Strata explain 40% of a normal score of wealth, and clusters 5%.
+
+    The richest stratum is sampled three times as densely as the poorest.
+    """
+    shares = np.linspace(3, 1, STRATA) / (2 * STRATA)
+    place = ndtri(shares.cumsum().repeat(2) - shares.repeat(2) * rng.random(2 * STRATA))
+    common = np.sqrt(0.4) * place + np.sqrt(0.05) * rng.standard_normal(2 * STRATA)
+    score = common[CLUSTER] + np.sqrt(0.55) * rng.standard_normal(N)
+    return LAW.ppf(ndtr(score)), shares[STRATUM]
+
+
+def imputed(wealth, weights, groups, rng):
+    """Five copies with 30% of answers filled by the approximate Bayesian bootstrap, by group."""
+    copies, gaps = np.tile(wealth, (5, 1)), rng.random(N) < 0.3
+    for group in np.unique(groups):
+        donors, takers = np.flatnonzero((groups == group) & ~gaps), (groups == group) & gaps
+        for copy in copies:
+            chances = weights[donors] * rng.exponential(size=donors.size)
+            copy[takers] = wealth[rng.choice(donors, takers.sum(), p=chances / chances.sum())]
+    return copies.ravel()
+
+
+def factors(method, rng):
+    """Each cluster's factor in each replicate."""
+    side = np.tile([1, -1], STRATA)[:, None]
+    if method == "jackknife":
+        return 1 + np.kron(np.eye(STRATA), [[-1, 1], [1, -1]])
+    if method in ("brr", "fay"):
+        return 1 + (0.5 if method == "fay" else 1) * side * hadamard(64)[1:].repeat(2, axis=0)
+    count = 999 if method == "scf" else 200
+    return 1 + side * rng.choice([1, -1], (STRATA, count)).repeat(2, axis=0)
+
+
+def with_imputations(rubin, rng):
+    wealth = imputed(LAW.rvs(N, seed=rng), np.ones(N), np.zeros(N), rng)
+    design = SurveyDesign(imputations=np.arange(5).repeat(N)) if rubin else None
+    return WealthSample(wealth, clusters=np.tile(np.arange(N), 5), design=design)
+
+
+def with_strata(rng):
+    return WealthSample(*stratified(rng), clusters=CLUSTER, design=SurveyDesign(strata=STRATUM))
+
+
+def with_replicates(method, rng):
+    wealth, weights = stratified(rng)
+    table = weights[::PER_CLUSTER, None] * factors(method, rng)
+    if method != "scf":
+        design = SurveyDesign(replicates=ReplicateWeights(table, method, rows=CLUSTER))
+        return WealthSample(wealth, weights, design=design)
+    replicates = ReplicateWeights(table, method, rows=np.tile(CLUSTER, 5))
+    design = SurveyDesign(imputations=np.arange(5).repeat(N), replicates=replicates)
+    return WealthSample(imputed(wealth, weights, CLUSTER, rng), np.tile(weights, 5), design=design)
+
+
+DESIGNS = {
+    "imputed-as-clusters": partial(with_imputations, False),
+    "imputed": partial(with_imputations, True),
+    "strata": with_strata,
+} | {m: partial(with_replicates, m) for m in ("bootstrap", "jackknife", "brr", "fay", "scf")}
+
+
+def scores(design, _, rng):
+    """Each estimate's error and its standard error."""
+    model = WealthLikelihood(ECONOMY, design(rng), FREE, top_censor=0.99)
+    fit = model.fit(TRUTH[FREE], starts=1, checks=False)
+    shown = [*FREE, "gini", "top_20"]
+    estimates = pd.concat([fit.params, fit.inequality["data"]])
+    errors = pd.concat([fit.bse, inequality_errors(model._problem.data)])
+    return [(estimates - TRUTH)[shown].tolist(), errors[shown].tolist()]
+
+
+def main(names):
+    rows = {}
+    for name in names or DESIGNS:
+        folder = Path(__file__).parents[1] / "results" / "survey_coverage" / name
+        run = run_tasks(partial(scores, DESIGNS[name]), SURVEYS, seed=0, checkpoint=folder)
+        misses, errors = np.array(run.succeeded).transpose(1, 0, 2)
+        covered = (np.abs(misses) < 1.96 * errors).sum(axis=0) / SURVEYS
+        ratios = np.sqrt((errors**2).mean(axis=0)) / misses.std(axis=0, ddof=1)
+        rows[name] = [f"{c:.1%} ({r:.2f})" for c, r in zip(covered, ratios, strict=True)]
+    table = pd.DataFrame(rows, index=[*FREE, "data's Gini", "data's top 20%"]).T
+    print("Coverage, and in brackets the standard error over the true spread\n")
+    print(markdown_table(table.rename_axis("design")))
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
