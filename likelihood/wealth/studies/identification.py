@@ -24,6 +24,7 @@ from likelihood._storage import PathLike
 from likelihood.identification import Curvature, analyze_information
 from likelihood.results import Summarised, Summary
 from likelihood.runs import run_tasks
+from likelihood.runs._recall import recalled_array
 from likelihood.runs.runner import root_seed
 from likelihood.wealth.core import Likelihood
 from likelihood.wealth.fitting.maximum import inside
@@ -32,6 +33,7 @@ from likelihood.wealth.fitting.spikes import without_spikes
 from likelihood.wealth.result import WealthFit
 from likelihood.wealth.studies.anchoring import anchored, described, room
 from likelihood.wealth.studies.profiles import IRREGULAR, Profile, critical_root, profiles_around
+from likelihood.wealth.studies.resuming import resumed
 from likelihood.wealth.studies.simulation import Population
 
 _ALPHA, _RIDGE, _DEFAULT_NOBS, _SPREAD = 0.05, 1e-4, 5000, 1.0
@@ -154,8 +156,7 @@ def identify(
     starts, seed = _checks.count("starts", starts, at_least=0), root_seed(seed)
     settings, workers = model.settings, {"n_jobs": n_jobs, "scheduler": scheduler}
     if model.data is not None and fit is None:
-        model = model.replace()
-        fit = model.fit(n_jobs=n_jobs, scheduler=scheduler)
+        fit = resumed(model, None, checkpoint, **workers)[1]
     model, theta, size, source = _subject(model, fit, nobs)
     point = dict(zip(model.free, theta, strict=True))
     curvature = analyze_information(_information(model, theta, size) / size, point, nobs=size)
@@ -170,7 +171,7 @@ def identify(
     if "borrowing_limit" in model.free:
         doubts.append(f"{IRREGULAR} Until then the intervals are only a guide.")
     elif profiles:
-        model = model if model.data is not None else _on_quantiles(model, int(size))
+        model = model if model.data is not None else _on_quantiles(model, int(size), checkpoint)
         found = profiles_around(model, theta, None, _ALPHA, **options("profiles", "Profiling"))
         rivals = _maxima(model, theta, starts, seed, options("maxima", "Seeking other maxima"))
     verdicts, rivals = _classify(curvature, found, rivals, model.bounds)
@@ -246,11 +247,12 @@ def _overtaken(profiles: Mapping[str, Profile]) -> Iterator[str]:
         )
 
 
-def _on_quantiles(model: Likelihood, size: int) -> Likelihood:
+def _on_quantiles(model: Likelihood, size: int, checkpoint: PathLike | None) -> Likelihood:
     """Return the model with the sample, and the macro measurements, that it leads one to expect."""
     population = Population.of(model, model.start, "wealth")
     macro = {name: (population.aggregates[name], se) for name, (_, se) in model.macro.items()}
     wealth = population.reported.ppf((np.arange(size) + 0.5) / size)
+    wealth = recalled_array(checkpoint, "quantiles", wealth)
     return model.replace(data=wealth, macro=macro, grid=model.grid)
 
 

@@ -103,12 +103,12 @@ CONTINUUM = {
 @pytest.mark.parametrize("case", CONTINUUM.values(), ids=CONTINUUM)
 def test_the_default_grid_gives_the_continuum(case):
     eq = Aiyagari(**case["economy"], income=PoissonIncome(**case["income"])).solve()
-    assert eq.r == pytest.approx(case["r"], abs=5e-6)
+    assert eq.r == pytest.approx(case["r"], abs=1e-6)
     assert (eq.w, eq.capital) == pytest.approx((case["w"], case["capital"]), rel=1e-4)
-    assert eq.wealth.gini() == pytest.approx(case["gini"], abs=5e-4)
+    assert eq.wealth.gini() == pytest.approx(case["gini"], abs=1.4e-4)
     assert eq.wealth.top_share(0.01) == pytest.approx(case["top_1"], abs=1e-4)
     assert eq.wealth.mass_at_limit == pytest.approx(case["mass_at_limit"], abs=1e-3)
-    assert eq.wealth.cdf(list(case["cdf"])) == pytest.approx(list(case["cdf"].values()), abs=1e-3)
+    assert eq.wealth.cdf(list(case["cdf"])) == pytest.approx(list(case["cdf"].values()), abs=2.3e-4)
     assert abs(eq.wealth.gini() - case["gini"]) < 2 * eq.grid_error <= 4e-4
 
 

@@ -31,8 +31,8 @@ def test_recovery_from_a_far_start(law):
     model = WealthLikelihood(far, quantiles(law, 200_000), ["gamma", "rho", "delta"])
     fit = model.fit(starts=1)
     assert fit.converged and not fit.warnings and fit.statistics["grid_shift"] < 0.1
-    assert fit.params["gamma"] == pytest.approx(2, abs=0.02)
-    assert fit.params["rho"] == pytest.approx(0.049, abs=5e-4)
+    assert fit.params["gamma"] == pytest.approx(2, abs=0.001)
+    assert fit.params["rho"] == pytest.approx(0.049, abs=1e-4)
     model.reset()
     assert model.loglike(fit.params) == pytest.approx(fit.llf, abs=1e-5)
     assert np.abs(model.score(fit.params) * fit.bse).max() < 0.05

@@ -84,16 +84,17 @@ def test_the_value_is_the_sum_of_log_densities():
     law = LOW_LIMIT.solve(tol=1e-5).wealth
     wealth = law.rvs(20_000, seed=2)
     above, model = wealth[wealth > -0.5], WealthLikelihood(LOW_LIMIT, wealth, top_censor=None)
-    dense, atoms = law.logpdf(above).sum(), wealth.size - above.size
-    # Counting within bins costs a little where the density is steep.
+    atoms, edges = wealth.size - above.size, model.grid
     assert atoms > 20 and model.nobs == above.size
-    assert model.loglike(model.start) == pytest.approx(
-        dense - above.size * np.log1p(-law.mass_at_limit), abs=1e-3 * wealth.size
-    )
-    censored = model.replace(below="censor").loglike(model.start)
-    assert censored == pytest.approx(
-        dense + atoms * np.log(law.mass_at_limit), abs=1e-3 * wealth.size
-    )
+    # The density is averaged over each household's bin, under the law on the model's own grid.
+    own, cell = LOW_LIMIT.solve(edges).wealth, edges.searchsorted(above)
+    dense = np.log(np.diff(own.cdf(edges)) / np.diff(edges))[cell - 1].sum()
+    dropped = dense - above.size * np.log1p(-own.mass_at_limit)
+    assert model.loglike(model.start) == pytest.approx(dropped, abs=1e-3)
+    censored = model.replace(below="censor", grid=edges).loglike(model.start)
+    assert censored == pytest.approx(dense + atoms * np.log(own.mass_at_limit), abs=1e-3)
+    assert own.mass_at_limit == pytest.approx(law.mass_at_limit, rel=0.1)
+    assert own.cdf(edges) == pytest.approx(law.cdf(edges), abs=5e-4)
 
 
 def test_weights_count_as_repeats_and_clusters_as_one():
