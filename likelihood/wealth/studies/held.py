@@ -86,7 +86,7 @@ def checked_ranges(model: Likelihood, given: Ranges | None) -> dict[str, tuple[f
 def _usual(model: Likelihood, fit: WealthFit, name: str, value: float) -> tuple[float, float]:
     for measured, (_, error) in model.macro.items():
         if name == f"macro_{measured}":
-            return value - 2.0 * error, value + 2.0 * error
+            return _tidy(value - 2.0 * error), _tidy(value + 2.0 * error)
         if name == f"macro_{measured}_se":
             return 0.5 * error, 2.0 * error
     if name == "wealth_error" and not value:
@@ -101,5 +101,9 @@ def _usual(model: Likelihood, fit: WealthFit, name: str, value: float) -> tuple[
     else:
         reach = _DISTANCES.get(name, _SHARES.get(name, _USUAL_SHARE) * abs(value))
     lower, upper = model.economy.bounds.get(name, (-math.inf, math.inf))
-    low, high = (float(f"{end:.12g}") for end in (value - reach, value + reach))
+    low, high = (_tidy(value - reach), _tidy(value + reach)) if reach else (value, value)
     return max(low, min(lower, value)), min(high, max(upper, value))
+
+
+def _tidy(end: float) -> float:
+    return float(f"{end:.12g}")

@@ -2,13 +2,14 @@
 
 At the estimates the score ``s(theta, h)`` is zero, whatever the held value ``h``. By the implicit
 function theorem, ``d theta / d h = -(ds / d theta)^-1 ds / dh``. The score is exact, and its own
-derivatives are central differences, so this is the derivative of the estimator itself: it does not
-assume that the economy fits.
+derivatives are differences over tiny steps, so this is the derivative of the estimator itself:
+it does not assume that the economy fits.
 """
 
 import contextlib
 import inspect
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,7 @@ from likelihood.wealth.result import WealthFit
 from likelihood.wealth.studies.anchoring import anchored
 from likelihood.wealth.studies.held import Ranges, holding, ranges_of
 
-_STEP = 1e-4  # of a value: far above the solver's noise, and far below a standard error
+_STEP = 4e-5  # of a value: far above the solver's noise, and far below a standard error
 _TOL = 1e-4  # the gain in log-likelihood at which a refit stops: 0.014 standard errors away
 _NOISE = 0.5  # the standard errors by which a refit that changes nothing may miss the fit
 _MEASURES = ("ks_distance", "deviance")
@@ -85,6 +86,24 @@ def likelihood_of(fit: WealthFit, source: Any) -> Likelihood:
     return source
 
 
+def _slope(function: Callable[..., FloatArray], size: float) -> FloatArray:
+    """Return a derivative at zero, as the median of three differences side by side.
+
+    The score jumps a little wherever saving changes sign at a node, and one difference across such
+    a jump is far off. At the edge of what a value may be, all three are on one side.
+    """
+    step = _STEP * size
+    for first in (-1.5, 0.0):
+        with contextlib.suppress(InputError):
+            return _median_slope(function, first, step)
+    return _median_slope(function, -3.0, step)
+
+
+def _median_slope(function: Callable[..., FloatArray], first: float, step: float) -> FloatArray:
+    values = [function((first + k) * step) for k in range(4)]
+    return np.median(np.diff(values, axis=0), axis=0) / step
+
+
 class _Derivatives:
     """The score and the implied figures near a fit, on its own grid and bins."""
 
@@ -106,21 +125,17 @@ class _Derivatives:
 
     def _by_free(self) -> FloatArray:
         sizes = np.abs(self._coordinates.slopes(self._coordinates.of(self._theta)))
-        rows = []
-        for step in np.diag(_STEP * sizes)[self._loose]:
-            up, down = (self._outcomes(self._objective, self._theta + x) for x in (step, -step))
-            rows.append((up - down) / (2.0 * step.sum()))
+        rows = [
+            _slope(lambda x, way=way: self._outcomes(self._objective, self._theta + x * way), size)
+            for way, size in zip(np.eye(sizes.size)[self._loose], sizes[self._loose], strict=True)
+        ]
         return np.reshape(rows, (len(rows), len(rows) + len(self._implied)))
 
     def _by_held(self, name: str, value: float, width: float) -> FloatArray:
-        """Difference the outcomes in a held value; on one side at the edge of what it may be."""
-        step, found = _STEP * (abs(value) or width or 1.0), {}
-        for point in (value - step, value + step, value):
-            if len(found) < 2:
-                with contextlib.suppress(ModelError):
-                    found[point] = self._outcomes(self._holding(name, point), self._theta)
-        (first, at_first), (second, at_second) = found.items()
-        return (at_second - at_first) / (second - first)
+        def outcomes(change: float) -> FloatArray:
+            return self._outcomes(self._holding(name, value + change), self._theta)
+
+        return _slope(outcomes, abs(value) or width or 1.0)
 
     def _holding(self, name: str, value: float) -> Objective:
         base, changes = self._objective, holding(self._model, self._model.economy, name, value)
@@ -144,7 +159,7 @@ class _Derivatives:
                 # These two decide how the data are counted, so the likelihood jumps with them.
                 if name == "borrowing_limit" or (name == "wealth_error" and not value):
                     continue
-                with contextlib.suppress(ValueError):  # no economy on either side
+                with contextlib.suppress(ModelError):
                     direct, moves = self._by_held(name, value, high - low), np.zeros(len(free))
                     moves[self._loose] = inverse @ direct[:k]
                     implied = direct[k:] + moves[self._loose] @ by_free[:, k:]
