@@ -2,8 +2,9 @@
 
 Each earnings process is turned into a chain in several ways. On each chain the life cycle is
 solved, with beta calibrated to a wealth-income ratio of 3, and a cohort is simulated. The thesis
-does not say how a chain's policy is applied to continuous earnings, so each way gets a row. The
-last two tables vary what else it leaves open. See docs/replication/life_cycle.md.
+does not say how a chain's policy is applied to continuous earnings, so each way gets a row. Nor
+does it say where earnings start, so Tables 4.7-4.9 also have a row in which everybody starts at
+z = 0. The last two tables vary what else it leaves open. See docs/replication/life_cycle.md.
 """
 
 import dataclasses
@@ -103,8 +104,22 @@ def follow(solution, earnings, states):
     return {"by state": dataclasses.replace(by_state, consumption=spent), "by cash": by_cash}
 
 
-def compare(example, study, number, title, chains, draws=None):
-    """Solve on each chain, and simulate on it and on the continuous process's draws, if any."""
+def from_zero(study, chain, process, draws):
+    """The statistics when everybody's first z is 0: by state given draws, or else on the chain."""
+    first = process.simulate(1, people=study.people, seed=2).reshape(study.people, -1)
+    first[:, 0] = 0  # the volatility, if there is one, keeps its stationary law
+    states = chain.nearest(first.squeeze())
+    initial = np.bincount(states, minlength=chain.n) / study.people
+    solution = study.solve(exponentiated(chain).by_age(YEARS, initial=initial))
+    if draws is None:
+        return statistics(solution, solution.simulate(study.people, seed=1))
+    z = draws - draws[:, :1] * process.persistence ** np.arange(YEARS)  # the same later shocks
+    return statistics(solution, follow(solution, np.exp(z), chain.nearest(z))["by state"])
+
+
+def compare(example, study, number, title, chains, process, *, continuous=True):
+    """Solve on each chain, and simulate on it or, if ``continuous``, on draws of the process."""
+    draws = process.simulate(YEARS, people=study.people, seed=1) if continuous else None
     cohorts, rows = {}, {}
     for name, chain in chains.items():
         in_levels = isinstance(chain, income.AgeDependentChain)
@@ -120,6 +135,9 @@ def compare(example, study, number, title, chains, draws=None):
             ways["on the chain"] = solution.simulate(study.people, seed=1)
         cohorts[name] = ways.get("by cash")
         rows |= {f"{name}, {way}": statistics(solution, cohort) for way, cohort in ways.items()}
+        if not in_levels:
+            label = f"{name}, {next(iter(ways))}, from z = 0"
+            rows[label] = from_zero(study, chain, process, draws)
         rows[f"{name}, printed"] = pd.Series(PRINTED[number][name], index=STATISTICS)
     table = pd.DataFrame(rows).T[[*STATISTICS, "beta"]].rename_axis("chain")
     example.table(f"table_{number}", f"Table {number}: {title}", table, digits=3)
@@ -139,7 +157,7 @@ def stationary_processes(example, study):
             "Tauchen": income.tauchen(GAUSSIAN, 17),
             "fine Tauchen": income.tauchen(GAUSSIAN, 51 if example.quick else 299),
         },
-        GAUSSIAN.simulate(YEARS, people=study.people, seed=1),
+        GAUSSIAN,
     )
     example.figure("gaussian", plot_life_cycles(cohorts, years=YEARS))
     compare(
@@ -152,7 +170,7 @@ def stationary_processes(example, study):
             "Farmer-Toda": income.farmer_toda(FAT_TAILS, 17),
             "binning": study.binning(FAT_TAILS, 17),
         },
-        FAT_TAILS.simulate(YEARS, people=study.people, seed=1),
+        FAT_TAILS,
     )
     compare(
         example,
@@ -164,6 +182,8 @@ def stationary_processes(example, study):
             "Farmer-Toda": income.farmer_toda(VOLATILE, (9, 3)),
             "binning": study.binning(VOLATILE, (9, 3)),
         },
+        VOLATILE,
+        continuous=False,
     )
 
 
@@ -175,8 +195,7 @@ def guvenen(example, study):
         "binning": study.binning(GUVENEN, 15),
     }
     title = "Guvenen et al. (2021), 15 states"
-    draws = GUVENEN.simulate(people=study.people, seed=1)
-    cohorts = compare(example, study, "4.10", title, chains, draws)
+    cohorts = compare(example, study, "4.10", title, chains, GUVENEN)
     example.figure("guvenen", plot_life_cycles(cohorts, years=YEARS))
 
     employed = GUVENEN.without_nonemployment()
@@ -211,7 +230,8 @@ def open_choices(example, study):
         "last age 90": study.solve(chain, last_age=90),
         "mean earnings 1": study.solve(logs.to_levels()),
         "pension 0.45": study.solve(chain, replacement_rate=0.45 / chain.moments().mean),
-        "all start from z = 0": study.solve(chain.by_age(YEARS, initial=logs.transition[25])),
+        "z = 0 in the first year": study.solve(chain.by_age(YEARS, initial=np.eye(51)[25])),
+        "z = 0 the year before": study.solve(chain.by_age(YEARS, initial=logs.transition[25])),
         "hump-shaped earnings": study.solve(chain, age_profile=hump / hump.mean()),
     }
     rows = {name: statistics(s, s.simulate(study.people, seed=1)) for name, s in readings.items()}
