@@ -21,6 +21,13 @@ def _numbers(flag: str, text: str, separator: str, form: str) -> list[float]:
         raise InputError(f"{flag} takes {form}; got {text!r}.") from None
 
 
+def economy_settings(items: list[str] | None, flag: str = "--set") -> dict[str, Any]:
+    """Read ``name=value`` items: numbers, except that ``balanced_by`` names an instrument."""
+    pairs = parse_pairs(flag, items, "name=value, such as gamma=1.5")
+    words = {"balanced_by": pairs.pop("balanced_by")} if "balanced_by" in pairs else {}
+    return parse_settings([f"{name}={value}" for name, value in pairs.items()], flag) | words
+
+
 @dataclass(frozen=True)
 class EconomyOptions:
     """Which economy, at which parameters."""
@@ -61,7 +68,7 @@ class EconomyOptions:
             economy = getattr(ctmodels, _ECONOMIES[name])()
         if (income := self._income(economy.income)) is not None:
             economy = economy.replace(income=income)
-        return economy.replace(**parse_settings(self.set))
+        return economy.replace(**economy_settings(self.set))
 
     def _income(self, own: Any) -> Any:
         from ctmodels import DiffusionIncome, PoissonIncome

@@ -17,10 +17,10 @@ from likelihood.cli._common import (
     note,
     option,
     parse_pairs,
-    parse_settings,
     prepare_out,
 )
-from likelihood.cli._model import EconomyOptions
+from likelihood.cli._model import EconomyOptions, economy_settings
+from likelihood.cli._report import add_to_report, report_files
 
 _FILES = (
     *("counterfactual.json", "counterfactual.png", "effects.csv", "welfare.csv", "path.csv"),
@@ -40,14 +40,6 @@ def command(
     set: Annotated[
         list[str] | None, option("--set", "NAME=VALUE", "What the reform changes; repeatable.")
     ] = None,
-    balanced_by: Annotated[
-        str | None,
-        option(
-            "--balanced-by",
-            "NAME",
-            "transfer (default), labor_tax, capital_tax, wealth_tax or spending.",
-        ),
-    ] = None,
     sweep: Annotated[
         str | None, option("--sweep", "NAME=FROM:TO:COUNT", "Try evenly spaced values of one name.")
     ] = None,
@@ -62,6 +54,13 @@ def command(
         bool | None,
         typer.Option(help="Compute intervals (yes; in a sweep, no).", show_default=False),
     ] = None,
+    sensitivity: Annotated[
+        bool | None,
+        typer.Option(
+            help="Repeat it under the assumptions of `fit --sensitivity` (yes, if that was run).",
+            show_default=False,
+        ),
+    ] = None,
     draws: Annotated[int, typer.Option(metavar="N", help="Posterior draws to use.")] = 200,
     seed: Seed = 0,
     jobs: Jobs = 1,
@@ -72,19 +71,23 @@ def command(
 ) -> None:
     """Say what a reform would do to an estimated economy, and who would gain.
 
-    Rates are shares, so 1% is 0.01. Amounts are in the unit of the data.
+    Rates are shares, so 1% is 0.01. Amounts are in the unit of the data. A government has
+    labor_tax, progressivity, capital_tax, wealth_tax, wealth_exemption, transfer, spending and
+    debt. The transfer balances its budget, unless balanced_by names a tax or spending.
 
     \b
     Example:
-      ctmodels counterfactual results/fit.json --set wealth_tax=0.01 --out reform
+      ctmodels counterfactual results/fit.json --set wealth_tax=0.01 --out results
+      ctmodels counterfactual results/fit.json --set wealth_tax=0.01,balanced_by=labor_tax
       ctmodels counterfactual perpetual-youth --before frisch=0.5 --sweep labor_tax=0:0.8:9
     """
-    changes: dict[str, Any] = parse_settings(set)
+    changes = economy_settings(set)
     if not changes and sweep is None:
         raise InputError("Say what the reform changes, such as --set wealth_tax=0.01.")
-    changes |= {} if balanced_by is None else {"balanced_by": balanced_by}
     swept = None if sweep is None else _swept(sweep)
-    prepare_out(out, _FILES, overwrite)
+    if swept is not None and sensitivity:
+        raise InputError("--sensitivity goes with one reform. Leave out either it or --sweep.")
+    prepare_out(out, (*_FILES, *report_files("counterfactual")), overwrite)
 
     from likelihood import policy
     from likelihood.policy.reform import Reform
@@ -98,19 +101,19 @@ def command(
     options |= {} if intervals is None else {"intervals": intervals}
     result: Any
     if swept is None:
-        result = policy.counterfactual(start, **options, **changes)
+        result = policy.counterfactual(start, sensitivity=sensitivity, **options, **changes)
     else:
         result = policy.sweep(start, swept[0], swept[1], **options, **changes)
     emit(result, json)
     if out is not None:
-        _write(out, result, swept=swept is not None)
-        note(f"Wrote the result, its tables and a figure to {out}.")
+        _write(out, result, start.fit, swept=swept is not None)
+        note(f"Wrote the result, its tables, a figure and a report to {out}.")
 
 
 def _read(source: str, before: list[str] | None) -> Any:
     suffix = Path(source).suffix.lower()
     if not suffix and not Path(source).exists():
-        settings = parse_settings(before, "--before")
+        settings = economy_settings(before, "--before")
         return EconomyOptions(economy=source).build().replace(**settings)
     if suffix not in (".json", ".nc"):
         raise InputError(
@@ -148,7 +151,8 @@ def _swept(text: str) -> tuple[str, list[float]]:
     return name, [float(f"{value:.12g}") for value in values]
 
 
-def _write(out: Path, result: Any, *, swept: bool) -> None:
+def _write(out: Path, result: Any, fit: Any, *, swept: bool) -> None:
+    from likelihood._report.policy import policy_part
     from likelihood._storage import write_text
     from likelihood._text import csv_table
     from likelihood.plots import plot_counterfactual, plot_sweep, save_figure
@@ -164,3 +168,4 @@ def _write(out: Path, result: Any, *, swept: bool) -> None:
         write_text(out / name, csv_table(table), overwrite=True)
     figure = plot_sweep(result) if swept else plot_counterfactual(result)
     save_figure(figure, out / f"{stem}.png", overwrite=True)
+    add_to_report(out, "counterfactual", fit=fit, **policy_part(result, f"{stem}.png"))

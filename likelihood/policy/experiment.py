@@ -22,7 +22,8 @@ def counterfactual(
     *,
     transition: bool = True,
     intervals: bool = True,
-    alternatives: Any = None,
+    sensitivity: bool | None = None,
+    alternatives: Mapping[str, Any] | None = None,
     draws: int = 200,
     economy: Any = None,
     seed: int = 0,
@@ -45,9 +46,11 @@ def counterfactual(
         is the long-run one.
     intervals : bool
         Whether to compute the intervals and the range over rival optima.
-    alternatives : Sensitivity or mapping, optional
-        Other assumptions under which to repeat the reform: the result of ``fit.sensitivity()``, or
-        economies or fits by label.
+    sensitivity : bool, optional
+        Whether to repeat the reform in each economy of ``fit.sensitivity()``. By default it is
+        repeated if that table has already been computed.
+    alternatives : mapping, optional
+        Further economies or fits in which to repeat it, by label.
     draws : int
         How many of a posterior's draws to use.
     economy : Economy, optional
@@ -70,6 +73,7 @@ def counterfactual(
     reform.applied(start.economy)
     draws, seed = _checks.count("draws", draws, at_least=2), _checks.count("seed", seed, at_least=0)
     others = (start.rivals() if intervals else {}) | _labelled(alternatives)
+    others |= start.under_other_assumptions(sensitivity, changes)
     workers: dict[str, Any] = {"seed": seed, "n_jobs": n_jobs, "scheduler": scheduler}
     workers["progress"] = progress and "Repeating the reform"
     with warnings.catch_warnings(record=True) as caught:
@@ -106,13 +110,11 @@ def _labelled(alternatives: Any) -> dict[str, Any]:
     """Return the economies of ``alternatives``, by label."""
     if alternatives is None:
         return {}
-    given = getattr(alternatives, "economies", alternatives)
-    if not isinstance(given, Mapping):
+    if not isinstance(alternatives, Mapping):
         raise InputError(
-            "alternatives must be the result of fit.sensitivity(), or map labels to economies or "
-            f"fits; got {type(alternatives).__name__}."
+            f"alternatives must map labels to economies or fits; got {type(alternatives).__name__}."
         )
-    return {str(label): Source.of(other).economy for label, other in given.items()}
+    return {str(label): Source.of(other).economy for label, other in alternatives.items()}
 
 
 def _under(

@@ -71,7 +71,7 @@ class Reform:
         for name in set(reformed._unknowns) & set(self.changes):
             raise InputError(
                 f"{name} balances the budget, so a reform cannot set it. Choose another instrument "
-                "with balanced_by (--balanced-by on the command line)."
+                "with balanced_by, such as balanced_by=spending."
             )
         return reformed
 

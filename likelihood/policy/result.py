@@ -28,6 +28,13 @@ HEADLINES = {
     "gaining": ("gaining", EVERYONE),
     "long_run": ("gain", "long run"),
 }
+_WORDS = {
+    "output": ("output", "%"),
+    "r": ("the interest rate", " points"),
+    "gini": ("the Gini", " points"),
+    "top_1": ("the top 1% share", " points"),
+    "welfare": ("welfare", "%"),
+}
 _HEADINGS = {"std_error": "std. error", "lower": "[2.5%", "upper": "97.5%]"}
 UNITS = "capital, output and welfare in %; the rest in percentage points"
 
@@ -110,6 +117,35 @@ class Counterfactual(Summarised):
         table = self.alternatives
         return pd.DataFrame({"lowest": table.min(), "highest": table.max()})
 
+    @property
+    def findings(self) -> list[str]:
+        """The main effects, in sentences."""
+        main, reform = 100.0 * headlines(self.outcomes).dropna(how="all"), in_words(self.reform)
+
+        def said(name: str) -> str:
+            x, low, high = main.loc[name, ["estimate", "lower", "upper"]].round(2) + 0.0
+            unit = _WORDS[name][1]
+            return f"{x:+.2f}{unit}" + (f" ({low:+.2f} to {high:+.2f})" if self.method else "")
+
+        names = [name for name in ("output", "r", "gini", "top_1") if name in main.index]
+        effects = ", ".join(f"{_WORDS[name][0]} {said(name)}" for name in names)
+        lines = [f"With {reform}, the long-run changes are: {effects}."]
+        if "welfare" in main.index:
+            lines.append(
+                f"Counting the transition, welfare changes by {said('welfare')} of consumption, "
+                f"and {main.loc['gaining', 'estimate']:.0f}% of households gain."
+            )
+        if not self.others.empty:
+            table = 100.0 * self.alternatives
+            spans = "; ".join(
+                f"{words} from {table[name].min():+.2f} ({table[name].idxmin()}) to "
+                f"{table[name].max():+.2f}{unit} ({table[name].idxmax()})"
+                for name, (words, unit) in _WORDS.items()
+                if name in main.index and name in ("output", "top_1", "welfare")
+            )
+            lines.append(f"Over other optima and assumptions, the changes run: {spans}.")
+        return lines
+
     def table(self) -> pd.DataFrame:
         """Return before, after, the change with its interval, and the change relative to before."""
         change = self._section("change").rename(columns={"estimate": "change"})
@@ -120,9 +156,10 @@ class Counterfactual(Summarised):
     def summary(self) -> Summary:
         """Return the effects, who gains, and what all that assumes, as text."""
         source = f"\n95% intervals from {self.method}" if self.method else ""
-        tables = [f"{title}\n{_text.format_table(x)}" for title, x in self._tables().items()]
+        tables = [_text.format_table(x, caption=title) for title, x in self._tables().items()]
         return Summary.of(
             _text.for_terminal(f"Reform: {in_words(self.reform)}") + source,
+            _text.format_notes("Findings", self.findings),
             *tables,
             _text.format_notes("Assumptions", self.assumptions),
             _text.format_notes("Warnings", self.warnings),
@@ -168,6 +205,7 @@ class Counterfactual(Summarised):
                 "welfare": self.welfare,
                 "alternatives": self.alternatives,
                 "range": self.range,
+                "findings": self.findings,
                 "method": self.method or None,
                 "assumptions": self.assumptions,
                 "warnings": self.warnings,

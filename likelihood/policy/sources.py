@@ -1,6 +1,8 @@
 """Where a counterfactual starts: an economy, a fit or a posterior."""
 
+import dataclasses
 import json
+from collections.abc import Container
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -69,6 +71,24 @@ class Source(NamedTuple):
                 **row[self.fit.params.index].to_dict()
             )
             for k, (_, row) in enumerate(near.head(_RIVALS).iterrows(), start=2)
+        }
+
+    def under_other_assumptions(
+        self, wanted: bool | None, skipped: Container[str]
+    ) -> dict[str, Any]:
+        """Return the economies of the fit's sensitivity table, but not for the ``skipped`` names.
+
+        Unless ``wanted`` says otherwise, that is only if the table has been computed.
+        """
+        if wanted and self.fit is None:
+            raise InputError("Only a fit has a sensitivity table. Leave sensitivity out.")
+        if self.fit is None or not (self.fit.sensitivity_tables if wanted is None else wanted):
+            return {}
+        table = dataclasses.replace(self.fit.sensitivity(), economy=self.economy)
+        return {
+            f"{name} = {value:.4g}": economy
+            for (name, value), economy in table.economies().items()
+            if name not in skipped
         }
 
 

@@ -56,22 +56,26 @@ class Sweep(Summarised):
                 table[name] = every.loc["after", name]
         return table
 
+    @property
+    def findings(self) -> list[str]:
+        """Which of the values raise the most revenue and welfare, in sentences."""
+        table, said = self.table().dropna(axis=1, how="all"), []
+        for name, words in (("revenue", "Long-run revenue"), ("welfare", "Welfare")):
+            if name in table:
+                best = table[name].idxmax()
+                edge = ", an end of this range" if best in table.index[[0, -1]] else ""
+                said.append(f"{words} is highest at {self.name} = {best:g}{edge}.")
+        return said
+
     def summary(self) -> Summary:
         """Return the table, and the values that do best in it, as text."""
         table, rest = self.table(), f", with {in_words(self.reform)}" if self.reform else ""
         amounts = [name for name in ("revenue", "transfer") if name in table]
         shown = ((100.0 * table.drop(columns=amounts)).round(2) + 0.0).join(table[amounts])
-        peaks = [
-            f"{words} is highest at {self.name} = {best:g}"
-            + (", an end of this range." if best in table.index[[0, -1]] else ".")
-            for name, words in (("revenue", "Long-run revenue"), ("welfare", "Welfare"))
-            if name in table and table[name].notna().any()
-            for best in [table[name].idxmax()]
-        ]
         return Summary.of(
             _text.for_terminal(f"Sweep over {self.name}{rest}"),
-            f"Changes: {UNITS}\n{_text.format_table(shown)}",
-            "\n".join(peaks),
+            _text.format_table(shown, caption=f"Changes: {UNITS}"),
+            "\n".join(self.findings),
             _text.format_notes("Assumptions", self.assumptions),
             _text.format_notes("Warnings", self.warnings),
         )
@@ -111,11 +115,13 @@ def sweep(
     """
     start, points = Source.of(source, economy), np.unique(_checks.array("values", values)).tolist()
     _checks.count("The number of distinct values", len(points), at_least=2, at_most=MAX_VALUES)
+    for option in {"sensitivity", "alternatives"} & set(changes):
+        raise InputError(f"A sweep takes no {option}. Give it to counterfactual, at one value.")
     if name in changes:
         raise InputError(f"{name} is swept, so it cannot be set as well.")
     for value in points:
         Reform(changes | {name: value}, transition).applied(start.economy)
-    options = changes | {"transition": transition, "intervals": intervals}
+    options = changes | {"transition": transition, "intervals": intervals, "sensitivity": False}
     options |= {"draws": draws, "seed": seed}
 
     def one(value: float, _: np.random.Generator) -> tuple[Any, ...]:

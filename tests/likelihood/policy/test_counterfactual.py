@@ -229,6 +229,18 @@ def test_the_range_covers_rival_optima_and_other_assumptions(fit):
     assert any("leaves out broke" in warning for warning in result.warnings)
 
 
+def test_a_saved_sensitivity_table_gives_the_range(cli, model, tmp_path):
+    fit = model.fit(starts=1)
+    economies = fit.sensitivity().economies()
+    fit.save(saved := tmp_path / "fit.json")
+    arguments = ["counterfactual", saved, "--set", "wealth_tax=0.01,delta=0.1", "--no-transition"]
+    rows = json.loads(cli(*arguments, "--json").out)["alternatives"]
+    assert len(rows) == 1 + sum(name != "delta" for name, _ in economies)
+    direct = counterfactual(economies["alpha", 0.4], wealth_tax=0.01, delta=0.1, transition=False)
+    assert rows["alpha = 0.4"]["r"] == pytest.approx(direct.change["r"], rel=1e-3)
+    assert len(json.loads(cli(*arguments, "--json", "--no-sensitivity").out)["alternatives"]) == 1
+
+
 def test_a_sweep_finds_the_top_of_the_laffer_curve(tmp_path):
     rates = np.linspace(0.0, 0.3, 7)
     result = sweep(PLAIN, "wealth_tax", rates, balanced_by="spending", transition=False)
@@ -283,12 +295,22 @@ def test_the_command_reports_a_saved_fit(cli, fit, taxed, tmp_path):
     assert {"effects.csv", "welfare.csv", "path.csv", "counterfactual.png"} < {
         file.name for file in out.iterdir()
     }
+    page = (out / "report.html").read_text("utf-8")
+    assert f"welfare changes by {100 * taxed.welfare.loc[EVERYONE, 'gain']:+.2f}%" in page
+    assert '<th scope="row">wealth top 1%</th>' in page
 
 
 def test_the_command_sweeps_a_named_economy(cli, tmp_path):
-    arguments = ["--before", "frisch=0.5", "--sweep", "labor_tax=0:0.3:3", "--no-transition"]
+    arguments = [
+        "--before",
+        "frisch=0.5,balanced_by=spending",
+        "--sweep",
+        "labor_tax=0:0.3:3",
+        "--no-transition",
+    ]
     run = cli("counterfactual", "aiyagari", *arguments, "--out", tmp_path)
     assert "Frisch elasticity of 0.5" in run.out
+    assert "spending balances the budget" in run.out
     assert pd.read_csv(tmp_path / "sweep.csv")["labor_tax"].tolist() == [0, 0.15, 0.3]
 
 
@@ -300,6 +322,7 @@ def test_the_command_sweeps_a_named_economy(cli, tmp_path):
         (["aiyagari", "--set", "seed=1"], "no parameter 'seed'"),
         (["aiyagari", "--sweep", "seed=0:1:2"], "no parameter 'seed'"),
         (["aiyagari", "--sweep", "wealth_tax=0:1"], "FROM:TO:COUNT"),
+        (["aiyagari", "--set", "wealth_tax=0.01", "--sensitivity"], "Only a fit"),
         (["survey.csv", "--set", "wealth_tax=0.01"], "not a saved fit"),
         (["fit.json", "--set", "wealth_tax=0.01", "--before", "gamma=1"], "fit --set"),
     ],
