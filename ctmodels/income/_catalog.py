@@ -15,6 +15,7 @@ from ctmodels.income.autoregressive import AR1, VAR1, StochasticVolatility
 from ctmodels.income.bins import binning, two_stage_binning
 from ctmodels.income.classical import rouwenhorst, tauchen, tauchen_hussey
 from ctmodels.income.components import PersistentTransitory, VarianceTypes
+from ctmodels.income.correlated import galindev_lkhagvasuren
 from ctmodels.income.garch import GARCH
 from ctmodels.income.garch_cells import duan_simonato, janssens
 from ctmodels.income.guvenen import GuvenenProcess
@@ -23,7 +24,8 @@ from ctmodels.income.maximum_entropy import farmer_toda
 from ctmodels.income.process import Process
 from ctmodels.income.shocks import NormalMixture
 
-# The calibrations of Janssens (2022), section 4.3 and Figure 3.4; that of "types" is an example.
+# The calibrations of Janssens (2022), section 4.3 and Figure 3.4; those of "ngarch", "egarch"
+# and "types" are examples.
 PROCESSES: dict[str, Process] = {
     "ar1": AR1(persistence=0.95, innovation_sd=1.0),
     "mixture": AR1(
@@ -39,12 +41,36 @@ PROCESSES: dict[str, Process] = {
     "garch": GARCH(
         intercept=1.0, persistence=0.7, variance_intercept=1.0, variance_persistence=0.8, arch=0.1
     ),
+    "ngarch": GARCH(
+        form="ngarch",
+        persistence=0.7,
+        variance_intercept=0.1,
+        variance_persistence=0.7,
+        arch=0.1,
+        leverage=0.5,
+    ),
+    "egarch": GARCH(
+        form="egarch",
+        persistence=0.7,
+        variance_intercept=-0.2,
+        variance_persistence=0.8,
+        arch=0.3,
+        leverage=0.1,
+    ),
     "types": VarianceTypes(persistence=0.9, innovation_sds=(0.1, 0.2), transitory_sds=(0.1, 0.2)),
     "guvenen": GuvenenProcess(),
 }
 _ON_GRIDS: dict[str, Callable[..., Chain]] = {
     method.__name__: method
-    for method in (rouwenhorst, tauchen, tauchen_hussey, farmer_toda, janssens, duan_simonato)
+    for method in (
+        rouwenhorst,
+        tauchen,
+        tauchen_hussey,
+        farmer_toda,
+        galindev_lkhagvasuren,
+        janssens,
+        duan_simonato,
+    )
 }
 METHODS = ("hidden_markov", *_ON_GRIDS, "binning", "two_stage_binning")
 

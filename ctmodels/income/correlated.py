@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 from ctmodels._checks import MAX_STATES, count
 from ctmodels._typing import FloatArray
 from ctmodels.errors import InputError
+from ctmodels.income._fidelity import check_chain
 from ctmodels.income._tensor import Size, even_grid, points, tensor_states, unsupported
 from ctmodels.income.autoregressive import AR1, VAR1
 from ctmodels.income.chain import MarkovChain
@@ -60,7 +61,9 @@ def galindev_lkhagvasuren(process: Process, n: Size) -> MarkovChain:
         parts, moves = _common_shock(list(own), size)
         values = (values[:, None] + parts @ np.array(list(own.values()))).reshape(-1, len(axes))
         transition = np.kron(transition, moves)
-    return MarkovChain(states=values, transition=transition, names=process.names)
+    chain = MarkovChain(states=values, transition=transition, names=process.names)
+    check_chain("galindev_lkhagvasuren", chain, process)
+    return chain
 
 
 def _eigenvectors(coefficients: FloatArray) -> tuple[FloatArray, FloatArray]:
