@@ -69,17 +69,20 @@ def estimate(
                     journal.append(index, states)
             blocks.append(np.array([state["draws"] for state in states]))
             kept = np.concatenate(blocks[int(_DISCARDED * len(blocks)) :], axis=1)
-            (ess, rhat, slowest), sweeps = _worst(kept), sweeps + _BLOCK
+            (sizes, rhats), sweeps = _diagnostics(kept), sweeps + _BLOCK
+            ess, rhat = float(sizes.min()), float(rhats.max())
             done = ess >= goal.ess and rhat < _RHAT
             status = f"{sweeps:,} sweeps, ESS {ess:,.0f}, R-hat {rhat:.3f}"
             report(min(ess, goal.ess), status)
     thinned = kept[:, :: -(-_CHAINS * kept.shape[1] // _KEPT_DRAWS)]
     draws = pd.DataFrame(np.concatenate(thinned), columns=sweeper.names)
+    own = slice(len(problem.bounds))
     doubt = (
         f"The sampler has not converged ({status}; the target is ESS {goal.ess:,.0f} and R-hat "
-        f"below {_RHAT}). It is slowest in {sweeper.names[slowest]}. Raise max_sweeps "
-        "(--max-sweeps), or look at the draws: if they switch between two modes, hold a parameter "
-        "fixed (--set), and if a component is not needed, use fewer."
+        f"below {_RHAT}). It is slowest in {sweeper.names[sizes.argmin()]}; without the mixtures' "
+        f"parameters, ESS is {sizes[own].min():,.0f} and R-hat {rhats[own].max():.3f}. Raise "
+        "max_sweeps (--max-sweeps), or look at the draws: if they switch between two modes, hold a "
+        "parameter fixed (--set), and if a component is not needed, use fewer."
     )
     note = (
         "The estimates, errors and intervals are the posterior's means, standard deviations and "
@@ -105,7 +108,7 @@ def _block(
     return sweeper.run(warm, _BLOCK, rng)
 
 
-def _worst(draws: FloatArray) -> tuple[float, float, int]:
-    """The smallest ESS, the largest R-hat and the former's position, of [chain, draw, quantity]."""
+def _diagnostics(draws: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Each quantity's ESS and R-hat, from draws indexed [chain, draw, quantity]."""
     ess, rhat = np.transpose([diagnose(x[..., None]) for x in np.moveaxis(draws, -1, 0)])
-    return float(np.nan_to_num(ess.min())), float(rhat.max()), int(ess.argmin())
+    return np.nan_to_num(ess), rhat
