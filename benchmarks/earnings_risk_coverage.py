@@ -1,7 +1,7 @@
 """How often the intervals of the earnings-risk estimators hold the truth. Run this file itself.
 
 Each replication simulates 25,000 people over 4 years on a fine grid, and fits from a start away
-from the truth. The full study takes about a quarter of an hour on one core, and can be resumed.
+from the truth. The full study takes about twenty minutes on one core, and can be resumed.
 """
 
 import sys

@@ -45,6 +45,7 @@ FITS = {
     "MA(2), likelihood": ({"ma": 2}, LIKELIHOOD),
     "profiles": ({"profiles": True}, {}),
 }
+SWEEPS = {"nlswork": 3000, "wagepan": 9000}  # a minute or two each, and too few to converge
 QUICK_FITS = [*FITS][:4]
 # The years from 1949 to 1988 in which the mean US unemployment rate rose by a point or more.
 RECESSIONS = np.array([1949, 1954, 1958, 1961, 1970, 1975, 1980, 1982])
@@ -88,7 +89,7 @@ def richer_shocks(example, name, panel):
     fits = {"equal weights": model.fit(), "likelihood": model.fit(**LIKELIHOOD)}
     table = pd.DataFrame({label: with_errors(fit) for label, fit in fits.items()})
     example.table(f"{name}_cycle", f"{name}: over the cycle", table.rename_axis("parameter"))
-    fit = EarningsModel(panel).gibbs(2, n_jobs=example.jobs, progress=True)
+    fit = EarningsModel(panel).gibbs(2, max_sweeps=SWEEPS[name], n_jobs=example.jobs, progress=True)
     table = pd.concat([fit.table(), fit.mixtures]).rename_axis("parameter")
     example.table(f"{name}_mixtures", f"{name}: mixtures, by the Gibbs sampler", table)
     print("", *fit.warnings, sep="\n")
