@@ -32,7 +32,7 @@ def galindev_lkhagvasuren(process: Process, n: Size) -> MarkovChain:
 
     Where no part has to follow (the persistences are equal, or the shocks of unequal ones are
     uncorrelated), the covariance and all autocovariances are exact at any persistence. Otherwise
-    the covariance is exact for two variables, and the autocovariances are close.
+    the covariance is exact for two variables, and the autocovariances approximate.
 
     Parameters
     ----------

@@ -31,6 +31,7 @@ def test_a_var_with_uncorrelated_components_is_exact():
     assert_allclose(regression(chain), var.coefficients, atol=1e-10)
 
 
+@pytest.mark.filterwarnings("ignore:The chain from")  # four points can miss the persistence
 @settings(max_examples=10, deadline=None)
 @given(st.floats(0.9, 0.999), st.floats(0.2, 0.89), st.floats(-0.3, 0.3), st.floats(0.1, 0.9))
 def test_with_a_follower_the_covariance_stays_exact(first, second, spillover, correlation):
