@@ -11,6 +11,12 @@ from likelihood.wealth import journal
 from likelihood.wealth.labels import label
 
 _MOST_NAMED = 5  # estimates in a sentence; a ladder's many are left to the table
+_MISSED = 3.0  # standard errors: among a dozen figures, chance alone often gives one of 2
+_Z = (
+    "The model's figures are as the survey would show them. z is the model less the data, in "
+    "standard errors. A figure is targeted if the likelihood saw the data that decide it, and a "
+    "small z then says less than it does for one that was not."
+)
 _FIGURE = (
     "The data against the fitted economy, as the survey would show it: with its measurement error, "
     "and without households richer than any in the survey."
@@ -38,14 +44,32 @@ def findings(fit: Any) -> Iterator[str]:
             f"The Gini of wealth is {gini['model']:.3f} in the economy and {gini['data']:.3f} in "
             f"the data. The richest 1% hold {top['model']:.1%} and {top['data']:.1%}."
         )
+    if fit.goodness_table is not None and len(z := fit.goodness_table["z"].dropna()):
+        yield _misses(z)
     if (found := fit._stored_sensitivity()) is not None:
         yield f"Of the values that were held, {found.findings[0]}"
 
 
-def _phrase(name: str, estimate: str, error: str) -> str:
+def _misses(z: pd.Series) -> str:
+    missed = z[z.abs() > _MISSED].sort_values(key=abs, ascending=False)
+    if missed.empty:
+        return (
+            f"The economy is within {_MISSED:g} standard errors of all {len(z)} figures compared."
+        )
+    worst = "; ".join(f"{_lower(name)} (z = {x:.1f})" for name, x in missed[:_MOST_NAMED].items())
+    return (
+        f"The economy misses {len(missed)} of the {len(z)} figures compared by over {_MISSED:g} "
+        f"standard errors{', above all' if len(missed) > _MOST_NAMED else ''}: {worst}."
+    )
+
+
+def _lower(name: str) -> str:
     words = label(name)[0]
-    words = words if words.startswith("Pareto") else words[0].lower() + words[1:]
-    return f"{words} {estimate}" + ("" if error == "n/a" else f" ({error})")
+    return words if words.startswith(("Pareto", "Gini")) else words[0].lower() + words[1:]
+
+
+def _phrase(name: str, estimate: str, error: str) -> str:
+    return f"{_lower(name)} {estimate}" + ("" if error == "n/a" else f" ({error})")
 
 
 def in_words(table: pd.DataFrame, heading: str, *, with_names: bool = True) -> pd.DataFrame:
@@ -74,7 +98,8 @@ def sections(fit: Any) -> list[Section]:
         ),
         Section(
             "What fits",
-            fit.inequality.dropna().rename_axis("inequality"),
+            _Z if fit.goodness_table is not None else "",
+            *(in_words(table, "figure", with_names=False) for table in fit._comparisons()),
             Picture("fit.png", _FIGURE),
             [f"{line}." for line in fit._measures()],
         ),

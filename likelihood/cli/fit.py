@@ -1,10 +1,12 @@
 """``ctmodels fit``."""
 
+import dataclasses
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from ctmodels.errors import InputError
 from likelihood.cli._common import (
     Jobs,
     Json,
@@ -21,7 +23,7 @@ from likelihood.cli._model import DataOptions, ModelOptions, _pairs
 from likelihood.cli._report import add_to_report, report_files
 
 _FILES = ("fit.json", "estimates.csv", "estimates.tex", "summary.txt", "fit.png", "ladders.csv")
-_MORE_FILES = ("sensitivity.csv", *report_files("fit"))
+_MORE_FILES = ("goodness.csv", "sensitivity.csv", *report_files("fit"))
 
 
 def command(
@@ -40,6 +42,10 @@ def command(
         option(
             "--vary", "NAME=LO:HI", "--sensitivity, with this range of a held value; repeatable."
         ),
+    ] = None,
+    compare_income: Annotated[
+        str | None,
+        option("--compare-income", "COL", "Show how this income fits, without fitting it."),
     ] = None,
     seed: Seed = 0,
     jobs: Jobs = 1,
@@ -65,6 +71,7 @@ def command(
         count("--starts", starts, at_most=MAX_STARTS)
     ranges: Any = _pairs("--vary", vary, "name=low:high")
     prepare_out(out, _FILES + _MORE_FILES, overwrite)
+    with_income = _with_income(data, compare_income)
     sample = data.read() or model.simulated(seed)
     options: dict[str, Any] = {"seed": seed, "n_jobs": jobs, "scheduler": scheduler}
     options |= {} if starts is None else {"starts": starts}
@@ -74,12 +81,25 @@ def command(
     else:
         result = model.ladders(sample, progress=True, **options)
         fit = result.fit
+    fit.goodness_of_fit(income=with_income, seed=seed)
     if sensitivity or ranges:
         fit.sensitivity(ranges=ranges, n_jobs=jobs, scheduler=scheduler, progress=True)
     emit(result, json)
     if out is not None:
         _write(out, result, fit, sample)
         note(f"Wrote the result, its tables and a figure to {out}. Start with report.html.")
+
+
+def _with_income(data: DataOptions, column: str | None) -> Any:
+    """Return the survey read again with an income that is compared but not fitted."""
+    if column is None:
+        return None
+    if data.file in (None, "-") or data.income or data.state or data.brackets:
+        raise InputError(
+            "--compare-income needs a FILE with a row for each household, and goes with neither "
+            "--income, whose fit is shown anyway, nor --state."
+        )
+    return dataclasses.replace(data, income=column).read()
 
 
 def _write(out: Path, result: Any, fit: Any, sample: Any) -> None:
@@ -91,6 +111,7 @@ def _write(out: Path, result: Any, fit: Any, sample: Any) -> None:
     fit.save(out / "fit.json", overwrite=True)
     fit.to_csv(out / "estimates.csv", overwrite=True)
     fit.to_latex(out / "estimates.tex", overwrite=True)
+    write_text(out / "goodness.csv", csv_table(fit.goodness_of_fit()), overwrite=True)
     write_text(out / "summary.txt", result.summary() + "\n", overwrite=True)
     if result is not fit:
         write_text(out / "ladders.csv", csv_table(result.comparison), overwrite=True)

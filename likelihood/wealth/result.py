@@ -18,8 +18,8 @@ from likelihood.wealth import journal
 from likelihood.wealth.assumptions import Sensitivity
 
 _SHOWN = ("r", "w", "capital", "capital_output", "saving_rate", "mpc", "no_wealth", "tail_exponent")
-# Refitting needs the likelihood, which is built on this module. So it is found by name, when asked.
-_REFITTING = "likelihood.wealth.studies.sensitivity"
+# The studies need the likelihood, which is built on this module. So they are found by name.
+_STUDIES = "likelihood.wealth.studies"
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -46,8 +46,8 @@ class WealthFit(Estimate):
         The distinct points at which the starts ended, best first.
     grid : ndarray
         The grid of the final likelihood.
-    sensitivity_tables : dict or None
-        The tables of the last :meth:`sensitivity`, which are saved with the fit.
+    sensitivity_tables, goodness_table : dict, pandas.DataFrame or None
+        What :meth:`sensitivity` and :meth:`goodness_of_fit` last found. It is saved with the fit.
     statistics : dict
         ``llf``, ``aic``, ``bic``; ``effective_size``, to which the weights are scaled;
         ``ks_distance``, the largest gap between the two distribution functions; ``grid_shift``,
@@ -65,6 +65,7 @@ class WealthFit(Estimate):
     grid: FloatArray
     sensitivity_tables: dict[str, Any] | None = None
     inequality_bse: pd.Series | None = None
+    goodness_table: pd.DataFrame | None = None
 
     @property
     def llf(self) -> float:
@@ -121,23 +122,53 @@ class WealthFit(Estimate):
         stored = self._stored_sensitivity()
         if source is None and ranges is None and stored is not None:
             return stored
-        if (source := vars(self).get("_model") if source is None else source) is None:
-            raise InputError(
-                "This fit holds no data to estimate again from. Give its sample or its likelihood, "
-                "as in fit.sensitivity(sample), or run ctmodels fit with --sensitivity."
-            )
+        source = self._source(source, "fit.sensitivity(sample), or fit again with --sensitivity")
         workers = {"n_jobs": n_jobs, "scheduler": scheduler, "progress": progress}
-        found = importlib.import_module(_REFITTING).sensitivity(self, source, ranges, **workers)
+        study = importlib.import_module(f"{_STUDIES}.sensitivity")
+        found = study.sensitivity(self, source, ranges, **workers)
         names = [field.name for field in dataclasses.fields(found) if field.name != "economy"]
         vars(self)["sensitivity_tables"] = {name: getattr(found, name) for name in names}
         return found
+
+    def goodness_of_fit(
+        self, source: Any = None, *, income: Any = None, seed: int = 0
+    ) -> pd.DataFrame:
+        """Return one table of what fits, which then stays with the fit and shows in its summary.
+
+        Its rows are the macro measurements, the share with no wealth, quantiles, the mean, shares
+        and, with income, its mean, Gini and rank correlation with wealth. Its columns are ``data``;
+        ``model``, as the survey would show it; ``std_error``, under the survey's design;
+        ``z = (model - data) / std_error``; and whether the figure was ``targeted``.
+
+        Parameters
+        ----------
+        source : WealthLikelihood, WealthSample or array_like, optional
+            As for :meth:`sensitivity`.
+        income : WealthSample, optional
+            The same survey read with its income, to compare income that was not fitted.
+        seed : int
+            The seed of the bootstrap behind the standard errors.
+        """
+        if self.goodness_table is None or source is not None or income is not None or seed:
+            source = self._source(source, "fit.goodness_of_fit(sample)")
+            study = importlib.import_module(f"{_STUDIES}.goodness")
+            vars(self)["goodness_table"] = study.goodness_of_fit(self, source, income, seed)
+        assert self.goodness_table is not None
+        return self.goodness_table.copy()
+
+    def _source(self, given: Any, remedy: str) -> Any:
+        if (source := vars(self).get("_model") if given is None else given) is None:
+            raise InputError(
+                f"This fit holds no data. Give its sample or its likelihood, as in {remedy}."
+            )
+        return source
 
     def _stored_sensitivity(self) -> Sensitivity | None:
         tables = self.sensitivity_tables
         return None if tables is None else Sensitivity(economy=self.economy, **tables)
 
     def _made_by(self, model: Any) -> "WealthFit":
-        """Remember the likelihood, for :meth:`sensitivity`. It is neither saved nor pickled."""
+        """Remember the likelihood, for the studies above. It is neither saved nor pickled."""
         vars(self)["_model"] = model
         return self
 
@@ -163,6 +194,8 @@ class WealthFit(Estimate):
             "optima": len(self.optima),
             "nodes": self.grid.size,
         }
+        if self.goodness_table is not None:
+            extras["goodness_of_fit"] = self.goodness_table
         if (found := self._stored_sensitivity()) is not None:
             extras["sensitivity"] = found.to_dict()
         return super().to_dict() | _codec.plain(extras)
@@ -196,18 +229,25 @@ class WealthFit(Estimate):
             [name for name in _SHOWN if name in self.implied.index] + by_type
         ]
         implied = implied.rename(columns={"std_error": "std. error"}).rename_axis("implied")
-        shares = self.inequality.rename_axis("inequality")
-        if self.inequality_bse is not None:
-            shares.insert(1, "std. error", self.inequality_bse)
-        inequality = _text.format_table(shares)
-        defined = self.inequality.notna().any(axis=None)
         return [
             _text.format_table(implied),
-            inequality if defined else "",
+            *map(_text.format_table, self._comparisons()),
             "\n".join(self._measures()),
             _text.format_notes("Assumptions", self.assumptions),
             "" if (found := self._stored_sensitivity()) is None else found.summary(),
         ]
+
+    def _comparisons(self) -> Iterator[pd.DataFrame]:
+        """Yield the table of what fits, and whatever of ``inequality`` is not in it."""
+        shares = self.inequality.rename_axis("inequality")
+        if self.inequality_bse is not None:
+            shares.insert(1, "std. error", self.inequality_bse)
+        if (table := self.goodness_table) is not None:
+            shares = shares.drop(table.index, errors="ignore")
+            table = table.assign(z=[f"{z:z.1f}" if math.isfinite(z) else "n/a" for z in table["z"]])
+            yield table.rename(columns={"std_error": "std. error"}).rename_axis("what fits")
+        if shares.notna().any(axis=None):
+            yield shares
 
     def _measures(self) -> Iterator[str]:
         numbers = self.statistics

@@ -1,5 +1,6 @@
 """From a maximum to a result: standard errors, measures of fit, and what the reader must know."""
 
+import dataclasses
 import math
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ctmodels.inequality import statistics_if_defined
-from likelihood.wealth.fitting import remarks
+from likelihood.wealth.fitting import remarks, trust
 from likelihood.wealth.fitting.maximum import Maximum, Search
 from likelihood.wealth.fitting.uncertainty import Uncertainty
 from likelihood.wealth.result import WealthFit
@@ -69,7 +70,7 @@ class Report:
         notes = list(remarks.notes(self.search, self.objective, self.errors.spiky, cov_type))
         if cov_type == "sandwich" and sample.design is not None:
             notes.append(design_note(self.data, self.errors.imputed_shares(bread)))
-        return WealthFit(
+        fit = WealthFit(
             params=pd.Series(self.theta, index=list(problem.free)),
             cov=covs[cov_type],
             method=f"Maximum likelihood, {type(problem.economy).__name__} economy",
@@ -89,6 +90,8 @@ class Report:
             grid=self.objective.grid,
             **record,
         )
+        more = trust.doubts(fit, self.errors, poor=self.poor) if self.checks else ()
+        return dataclasses.replace(fit, warnings=(*fit.warnings, *more))
 
     def _inequality(self) -> pd.DataFrame:
         """Return the Gini and top shares of the data, and of the economy as they would show it."""

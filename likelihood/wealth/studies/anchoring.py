@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 from typing import Any
 
 from ctmodels.errors import InputError
 from likelihood import _codec
+from likelihood.data.sample import WealthSample
 from likelihood.wealth.core import Likelihood
 from likelihood.wealth.result import WealthFit
 
@@ -31,6 +33,33 @@ def anchored(
     model = model.replace(economy=model.economy.replace(**moved), grid=fit.grid)
     model._problem = model._problem._replace(stride=fit.settings["cells_per_bin"])
     return model, fit
+
+
+def likelihood_of(fit: WealthFit, source: Any) -> Likelihood:
+    """Return the likelihood that a fit maximised, given that or the fit's sample."""
+    if not isinstance(source, Likelihood):
+        if isinstance(fit.economy, str):
+            raise InputError(
+                "This fit was loaded from a file, which cannot hold your own class of economy. "
+                "Give its WealthLikelihood in place of the sample."
+            )
+        sample = source if isinstance(source, WealthSample) else WealthSample(source)
+        known = inspect.signature(Likelihood).parameters.keys() - {"economy", "data"}
+        options = {name: x for name, x in fit.settings.items() if name in known}
+        usual = {"wealth_error": 0.0, "weighting": "survey"}  # which the settings may leave out
+        source = Likelihood(fit.economy, sample, **usual | options)
+    if source.data is None or source.data.checksum != fit.checksum:
+        raise InputError(
+            "These are not the data of this fit: their checksums differ. Read the survey with the "
+            "same columns, weights and scale as for the fit."
+        )
+    settings = source.settings
+    if other := [name for name, x in settings.items() if fit.settings.get(name, x) != x]:
+        raise InputError(
+            f"This likelihood differs from the fit's in {', '.join(other)}. Give the one that was "
+            "fitted, or just its sample."
+        )
+    return source
 
 
 def described(model: Likelihood) -> dict[str, Any]:

@@ -7,7 +7,6 @@ it does not assume that the economy fits.
 """
 
 import contextlib
-import inspect
 import math
 from collections.abc import Callable
 from typing import Any
@@ -19,7 +18,6 @@ from ctmodels._typing import FloatArray
 from ctmodels.errors import InputError, ModelError
 from likelihood._information import FLAT, Spectrum, generalised_inverse
 from likelihood._optimize.trust_region import Coordinates
-from likelihood.data.sample import WealthSample
 from likelihood.runs import run_tasks
 from likelihood.wealth.assumptions import Sensitivity
 from likelihood.wealth.core import Likelihood
@@ -27,7 +25,7 @@ from likelihood.wealth.fitting.maximum import inside
 from likelihood.wealth.fitting.objective import Objective
 from likelihood.wealth.fitting.search import match_mean
 from likelihood.wealth.result import WealthFit
-from likelihood.wealth.studies.anchoring import anchored
+from likelihood.wealth.studies.anchoring import anchored, likelihood_of
 from likelihood.wealth.studies.held import Ranges, holding, ranges_of
 
 _STEP = 4e-5  # of a value: far above the solver's noise, and far below a standard error
@@ -57,33 +55,6 @@ def sensitivity(
         warnings=(*doubts, *failures),
         economy=fit.economy,
     )
-
-
-def likelihood_of(fit: WealthFit, source: Any) -> Likelihood:
-    """Return the likelihood that a fit maximised, given that or the fit's sample."""
-    if not isinstance(source, Likelihood):
-        if isinstance(fit.economy, str):
-            raise InputError(
-                "This fit was loaded from a file, which cannot hold your own class of economy. "
-                "Give its WealthLikelihood in place of the sample."
-            )
-        sample = source if isinstance(source, WealthSample) else WealthSample(source)
-        known = inspect.signature(Likelihood).parameters.keys() - {"economy", "data"}
-        options = {name: x for name, x in fit.settings.items() if name in known}
-        usual = {"wealth_error": 0.0, "weighting": "survey"}  # which the settings may leave out
-        source = Likelihood(fit.economy, sample, **usual | options)
-    if source.data is None or source.data.checksum != fit.checksum:
-        raise InputError(
-            "These are not the data of this fit: their checksums differ. Read the survey with the "
-            "same columns, weights and scale as for the fit."
-        )
-    settings = source.settings
-    if other := [name for name, x in settings.items() if fit.settings.get(name, x) != x]:
-        raise InputError(
-            f"This likelihood differs from the fit's in {', '.join(other)}. Give the one that was "
-            "fitted, or just its sample."
-        )
-    return source
 
 
 def _slope(function: Callable[..., FloatArray], size: float) -> FloatArray:

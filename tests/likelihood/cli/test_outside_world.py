@@ -81,7 +81,7 @@ def test_a_full_disk_loses_neither_the_printed_result_nor_the_other_files(
     assert status == 2 and json.loads(out)["converged"]
     assert err.count("Error") == 1 and "fit.json: No space left" in err and "Wrote" not in err
     others = {"estimates.csv", "estimates.tex", "summary.txt", "fit.png"}
-    assert names(tmp_path) == others | {"report.html", "fit.report.json"}
+    assert names(tmp_path) == others | {"goodness.csv", "report.html", "fit.report.json"}
 
 
 @pytest.mark.parametrize("flag", ["--out", "--checkpoint"])
