@@ -50,6 +50,8 @@ def outcome(index, rng):
     except ModelError as error:
         if "natural" in str(error):
             return "the limit is below the natural one", 0.0
+        if "finite mean" in str(error):
+            return "no equilibrium has a finite mean", 0.0
         return f"failed, draw {index}: {error}", time.process_time() - start
     if not (eq.mass.min() >= 0 and max(eq.residuals.values()) < 1e-6):
         return f"unsound, draw {index}", 0.0

@@ -58,9 +58,31 @@ class Rich(NamedTuple):
             f"The limiting consumption rule did not converge at a return of {self.returns[0]:.6g}."
         )
 
+    def growth(self) -> FloatArray:
+        """Return the mean growth rate of their wealth, by state."""
+        return self.returns - self.mpc()
+
+    def growth_change(self, change: "Rich") -> FloatArray:
+        """Return the derivatives of :meth:`growth`.
+
+        Each field of ``change`` has one more axis, for the directions, and so has the result.
+        """
+        gamma, variance, m = self.gamma, self.variance, self.mpc()
+        if m.min() <= 0:
+            return change.returns
+        d_certain = change.returns - 0.5 * (change.gamma * variance + gamma * change.variance)
+        source = change.discount - (1.0 - gamma) * d_certain
+        source += np.outer(self.returns - 0.5 * gamma * variance - m, change.gamma)
+        gaps = np.log(m[:, None] / m)
+        coupling = self.generator * np.exp(gamma * gaps)
+        source -= np.einsum("jk,jkd->jd", np.exp(gamma * gaps), change.generator)
+        source -= np.outer((coupling * gaps).sum(axis=1), change.gamma)
+        jacobian = gamma * (np.diag(m + coupling.sum(axis=1)) - coupling)
+        return change.returns - m[:, None] * np.linalg.solve(jacobian, source)
+
     def exponent(self) -> float:
         """Return the Pareto exponent; infinite where the tail is thinner than any power."""
-        growth = self.returns - self.mpc()
+        growth = self.growth()
         if not self.variance and growth.max() <= 0:
             return math.inf
         if self.alike:
@@ -88,7 +110,7 @@ class Rich(NamedTuple):
 
         def growth_of_mean(rise: float) -> float:
             richer = self._replace(returns=self.returns + rise)
-            return _abscissa(self.generator, richer.returns - richer.mpc() - death)
+            return _abscissa(self.generator, richer.growth() - death)
 
         if growth_of_mean(low) * growth_of_mean(high) >= 0:  # equal but for rounding
             return low
@@ -104,7 +126,7 @@ class Rich(NamedTuple):
 
     def forgetting(self) -> float:
         """Return the power of wealth at which income's effect on the saving rate fades."""
-        growth = float((self.returns - self.mpc()).mean())
+        growth = float(self.growth().mean())
         fear = _roots(growth, self.variance, float(self.discount.mean()))[0]
         gap = 1.0 - self.gamma - fear
         return min(gap, 1.0) if gap > 0 else -gap / self.gamma

@@ -83,6 +83,9 @@ class Tangents:
         d_inflow = self.mass[:, -1] * solver.top.escape[..., None]
         d_inflow += solver.mass[:, -1, :, None] * d_top.escape
         source = d_inflow * solver.units[:, WEIGHT, -1, None, None]
-        source += solver.beyond[..., None] * (d_top.growth - changes.death)
+        d_growth = [
+            rich.growth_change(changes.of_rich(k)) for k, rich in enumerate(solver.very_rich)
+        ]
+        source += solver.beyond[..., None] * (np.array(d_growth) - changes.death)
         source += np.einsum("tj,jkd->tkd", solver.beyond, changes.generator)
         return solver.duration.transpose(0, 2, 1) @ source

@@ -13,6 +13,7 @@ from ctmodels.continuous.scheme.arrays import POLICY_FIELDS, Choices, Nodes, Ric
 from ctmodels.continuous.scheme.fokker_planck import LOG_WEIGHT, WEIGHT
 from ctmodels.continuous.scheme.tables import Tables
 from ctmodels.continuous.scheme.top import Top
+from ctmodels.continuous.tails import Rich
 from ctmodels.errors import ConvergenceError, InputError
 
 MAX_BLOCK_ENTRIES = 100_000_000  # nodes times types times states squared; about 5 GB of work arrays
@@ -29,9 +30,11 @@ class Solver:
     Attributes
     ----------
     mean : float
-        Mean wealth; infinite where the rich outgrow their death rate on this grid.
+        Mean wealth; infinite where the rich outgrow their death rate.
     beyond : ndarray, shape (types, states)
         The part of each type's mean wealth that lies past the grid; see ``top``.
+    cleared : bool
+        Whether a market set the interest rate, so that mean wealth is known to equal a demand.
     step : float
         The last relative change in consumption.
     """
@@ -54,6 +57,8 @@ class Solver:
         self._kill, self.beyond = np.empty((n, J)), np.zeros(shape)
         self.problem, self.kink = HouseholdProblem(), -1
         self.top: Top | None = None
+        self.very_rich: list[Rich] = []
+        self._growth_error, self.cleared = np.zeros(shape), False
         self.warm, self.iterations, self.step, self.mean = False, 0, math.inf, math.nan
         self._make_views()
 
@@ -115,6 +120,10 @@ class Solver:
             mean += share * spread(self.nodes, policy, mass, units, bins, self.kink, self.states)
         self.mean = mean
         if self.top is not None:
+            self.very_rich = problem.rich()
+            growth = np.array([rich.growth() for rich in self.very_rich])
+            self._growth_error = self._growth_error + self.top.growth - growth
+            self.top = self.top._replace(growth=growth)
             self.duration = self.top.duration(problem.generator, problem.death_rate)
             inflow = self.mass[:, -1] * self.units[:, WEIGHT, -1:] * self.top.escape
             self.beyond = np.einsum("tj,tjk->tk", inflow, self.duration)
@@ -193,7 +202,8 @@ class Solver:
             moves.fill_chain(terms.generator, loss, self._laws[k][0], out[k], self.states)
         self.top = None
         if self.problem.unbounded:
-            self.top = Top.of(self.nodes, self.policy[:, -1], float(loss[0]))
+            top = Top.of(self.nodes, self.policy[:, -1], float(loss[0]))
+            self.top = top._replace(growth=top.growth - self._growth_error)
             self.top.close(out[:, -1])
 
     def factor_chain(self, per_step: float, *, mortal: bool = True) -> None:

@@ -9,6 +9,7 @@ from ctmodels._typing import FloatArray
 from ctmodels.continuous.problem import HouseholdProblem
 from ctmodels.continuous.scheme.arrays import Nodes, Terms
 from ctmodels.continuous.scheme.moves import NEAR_LOG
+from ctmodels.continuous.tails import Rich
 from ctmodels.errors import InputError
 
 _GAMMA, _INTEREST, _VARIANCE, _DEATH, _ELASTICITY = range(5)
@@ -93,6 +94,12 @@ class Changes:
                 self._load_deaths(problem, change, k)
         if problem.unbounded:
             self._load_top(problem, changes)
+
+    def of_rich(self, k: int) -> Rich:
+        """Return the changes in type ``k``'s problem at infinite wealth."""
+        bend = (self._nonlinear[k, -1] - self._nonlinear[k, -2]) * self._nodes.per_width[-1]
+        gamma, interest, variance, death, _ = self._numbers
+        return Rich(gamma, interest + bend, self._discount[k], self.generator, variance, death)
 
     def _load_deaths(self, problem: HouseholdProblem, change: HouseholdProblem, k: int) -> None:
         self.tabulated = self.alters_deaths = True

@@ -7,6 +7,10 @@ grows at their own rate:
 
     dX/dt = escape * mass at the top + X (diag(growth) + generator - death).
 
+The stationary growth rate is the exact one of ``tails``. The grid's own is a little off, which
+would matter greatly where growth nearly equals the death rate. Along a path, the grid gives the
+departures from that stationary rate.
+
 Some moves down from the last node are held back too, so that it has the mass of the whole tail.
 Without that, the density would be too high for some distance below the top.
 """

@@ -88,7 +88,7 @@ class Market:
 
     def move_to(self, solver: Solver) -> None:
         """Go on with another solver, keeping the interest rate as the first guess."""
-        self.solver = solver
+        self.solver, solver.cleared = solver, True
         self.blocks = [Tangents(solver) for _ in range(len(self.names) // 4 + 1)]
         self._log_c_by_rate = self.blocks[0].log_c.reshape(-1, 4)[:, 0]
         self._bins_by_rate = self.blocks[0].bins.reshape(-1, 4)[:, 0]
@@ -251,6 +251,12 @@ class Market:
             raise NoEquilibriumError(
                 f"No equilibrium: even at the lowest interest rate, {low:.6g}, {facts}. "
                 "Allow more borrowing, or raise the supply of assets."
+            )
+        if self.solver.problem.unbounded and not natural:
+            raise NoEquilibriumError(
+                f"No equilibrium with a finite mean: above r = {high:.6g} the wealth of the rich "
+                f"outgrows their death rate, and just below it {facts}. The very rich save nearly "
+                "all of their returns, but hardly anybody gets there. Lower gamma or return_sd."
             )
         if natural:
             raise PastNaturalLimit(

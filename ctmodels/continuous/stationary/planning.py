@@ -20,7 +20,7 @@ USELESS = 0.01  # the grid error beyond which the finest grid is refused, not re
 _BULK, _SPAN = 6.0, 20.0  # in units of typical wealth: where most households are, and a first top
 _TAIL_SPAN = 3e3  # the same first top, where wealth is unbounded
 _HUMAN_WEALTH = 30.0  # years of mean income; well above it, saving is proportional to wealth
-_LEAP = 1e8  # by which a grid is lengthened where the rich approach their limit slowly
+_LEAP = 12.0  # the most by which the log of such a grid's length grows at a time
 _MAX_UNKNOWNS = 4_000_000
 
 
@@ -73,14 +73,26 @@ def unresolved(solver: Solver) -> float:
     That is all the wealth at the top. Where the tail is added in closed form, it is only the part
     that income, which that form ignores, still affects.
     """
-    problem = solver.problem
-    if not problem.unbounded:
+    if not solver.problem.unbounded:
         return readout.piled_up(solver)
+    return float(_unresolved_by_type(solver).sum())
+
+
+def _unresolved_by_type(solver: Solver) -> FloatArray:
+    problem, top = solver.problem, float(solver.grid[-1])
     if solver.mean == math.inf:
-        return 1.0
-    fading = min(rich.forgetting() for rich in problem.rich())
+        return problem.type_shares
+    at_top = solver.units[:, WEIGHT, -1] * solver.mass[:, -1].sum(axis=1) * (top - problem.limit)
+    shares = (
+        problem.type_shares * (at_top + solver.beyond.sum(axis=1)) / (solver.mean - problem.limit)
+    )
+    if solver.cleared:
+        # The market then fixes the tail's wealth, and the error goes into r. That is at most the
+        # room which the rich have left to grow, here in percentage points.
+        shares = np.minimum(shares, 100.0 / solver.duration.sum(axis=2).max(axis=1))
     income = float((problem.usual_income() @ problem.newborn_states).max())
-    return readout.piled_up(solver) * min(_HUMAN_WEALTH * income / solver.grid[-1], 1.0) ** fading
+    fading = np.array([rich.forgetting() for rich in solver.very_rich])
+    return shares * min(_HUMAN_WEALTH * income / top, 1.0) ** fading
 
 
 def span_needed(solver: Solver, scale: float, pile_up: float) -> float | None:
@@ -92,8 +104,9 @@ def span_needed(solver: Solver, scale: float, pile_up: float) -> float | None:
         return 0.0
     problem, factor = solver.problem, 0.0
     if problem.unbounded:
-        power = min(rich.exponent() - 1.0 + rich.forgetting() for rich in problem.rich())
-        factor = math.exp(min(max(math.log(2.0 * share / pile_up) / max(power, 0.01), 1.0), 40.0))
+        worst = solver.very_rich[int(_unresolved_by_type(solver).argmax())]
+        power = worst.exponent() - 1.0 + worst.forgetting()
+        factor = math.exp(min(max(math.log(2.0 * share / pile_up) / max(power, 0.01), 1.0), _LEAP))
     return longer_span(float(solver.grid[-1] - solver.grid[0]), scale, problem.gamma, factor)
 
 
@@ -183,31 +196,14 @@ class TailPlanner(Planner):
         self.mesh = mesh.reaching(_TAIL_SPAN * max(scale, income))
 
     def recover(self, solver: Solver, failure: Exception) -> None:
-        """Prepare another try after a failure, or give up by raising it.
-
-        Mean wealth becomes infinite at the interest rate's ceiling. If it falls short even there,
-        the rich save less at the grid's top than they do in the limit.
-        """
+        """Halve the cells after a failure, or give up by raising it."""
         if isinstance(failure, PastNaturalLimit) and self._failures:
             raise failure
-        if type(failure) is not ShortOfSavings:
-            self._refine_or_raise(failure)
-            return
-        slowly = min(rich.forgetting() for rich in solver.problem.rich()) < 1
-        if slowly and (
-            span := longer_span(self.mesh.span, self._scale, solver.problem.gamma, _LEAP)
-        ):
-            self.mesh = self.mesh.reaching(span)
-        else:
-            self._refine_or_raise(ConvergenceError(_TOO_NEAR_ONE))
+        self._refine_or_raise(failure)
 
     def reshape(self, level: Level, tol: float) -> bool:
         """Lengthen the mesh if its top matters, and say whether it changed."""
         solver = level.solver
-        if solver.mean == math.inf:  # Either the top or the cells' width overstates growth.
-            self._refine_or_raise(ConvergenceError(_TOO_NEAR_ONE))
-            self.mesh = self.mesh.reaching(30.0 * self.mesh.span)
-            return True
         if span := span_needed(solver, self._scale, 0.1 * tol):
             self.mesh = self.mesh.reaching(span)
         elif unresolved(solver) > USELESS:

@@ -22,7 +22,7 @@ from ctmodels.continuous.stationary.planning import (
     unresolved,
 )
 from ctmodels.continuous.stationary.prices import AssetMarket
-from ctmodels.errors import ConvergenceError, ModelWarning, NoEquilibriumError
+from ctmodels.errors import ConvergenceError, ModelWarning
 from ctmodels.grids import checked_grid
 from ctmodels.laws import SCHEMES
 from ctmodels.mesh import PILE_UP, halved
@@ -69,15 +69,13 @@ def solve_on_some_grid(
         return _solve_adaptively(settle, *guess, scheme, tol)
     solver = Solver(checked_grid(grid, guess[0].limit), guess[0].shape, scheme)
     level = Level(solver, settle(solver, 1e-3))
-    advice = "Lengthen the grid, or leave it out so that solve() chooses one."
-    if solver.mean == math.inf:
-        raise NoEquilibriumError(
-            f"On this grid, which ends at {solver.grid[-1]:g}, the richest grow too fast for "
-            f"wealth to have a mean. {advice}"
-        )
     if (share := unresolved(solver)) > 100 * PILE_UP:
-        message = f"{share:.2%} of wealth piles up at the grid's last node, {solver.grid[-1]:g}."
-        warnings.warn(f"{message} {advice}", ModelWarning, stacklevel=3)
+        warnings.warn(
+            f"{share:.2%} of wealth piles up at the grid's last node, {solver.grid[-1]:g}. "
+            "Lengthen the grid, or leave it out so that solve() chooses one.",
+            ModelWarning,
+            stacklevel=3,
+        )
     return level, None
 
 

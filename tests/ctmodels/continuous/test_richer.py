@@ -262,12 +262,18 @@ def test_random_economies_solve_or_say_why(seed):
         borrowing_wedge=rng.uniform(0, 0.1),
     )
     try:
-        eq = economy.solve(tol=5e-3)
+        eq = economy.solve(tol=2e-3)
     except NoEquilibriumError as error:
-        assert "natural" in str(error)
+        assert "natural" in str(error) or "finite mean" in str(error)
         return
     assert eq.converged and eq.mass.min() >= 0 and eq.mass.sum() == pytest.approx(1)
     assert eq.tail_exponent > 1 and max(eq.residuals.values()) < 1e-6
+
+
+def test_an_exponent_near_one_needs_no_fine_grid():
+    eq = TYPES.replace(gamma=4, rho=0.01, rho_sd=0.008, death_rate=0.005, return_sd=0.07).solve()
+    assert 1 < eq.tail_exponent < 1.05 and eq.converged and eq.grid.size < 3000
+    assert eq.r == pytest.approx(eq.economy.solve(tol=2e-5).r, abs=2e-6)
 
 
 def test_a_short_grid_is_not_silent():
