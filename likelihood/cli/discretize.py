@@ -23,10 +23,10 @@ from likelihood.cli._common import (
 )
 from likelihood.cli._reading import Reading
 
-_PROCESSES = "ar1 (the default), mixture, volatility, var, garch, types or guvenen"
+_PROCESSES = "ar1 (the default), mixture, volatility, var, garch, ngarch, egarch, types or guvenen"
 _METHODS = (
     "hidden_markov, rouwenhorst, tauchen, tauchen_hussey, farmer_toda, janssens, duan_simonato, "
-    "binning, two_stage_binning"
+    "binning, two_stage_binning, galindev_lkhagvasuren"
 )
 
 

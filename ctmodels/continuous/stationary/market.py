@@ -19,7 +19,7 @@ _NEAR = 1e-4  # the log excess supply below which a prediction counts as good
 _FAR = 1e-2  # the log excess supply whose sign even a loose HJB solve gets right
 _LOOSE = 1e-4  # the HJB tolerance while the market is still far from clearing
 _CLOSEST = 1e-11  # how near the interest rate may come to its bounds, relative to their size
-_CLEARED = 1e-9  # the excess supply, as a share of wealth, that a solution may leave
+_CLEARED = 1e-11  # the excess supply, as a share of wealth, that a solution may leave
 _ENDLESS = 700.0  # stands for the log excess supply where supply is infinite, or demand nil
 
 
@@ -186,6 +186,7 @@ class Market:
             widening = bracket.high - self.bracket.high - float(self._anchor.d_r @ change)
             gap *= math.exp(min(max(widening / self._anchor.gap, -1.0), 1.0))
             self.solver.shift(change @ self._anchor.d_log_c, 1.0)
+        gap = max(gap, _CLOSEST * max(abs(bracket.high), 1e-3))
         return bracket.high - min(gap, 0.999 * (bracket.high - bracket.low))
 
     def _search(self, r: float, tol: float) -> tuple[float, float]:
@@ -226,7 +227,7 @@ class Market:
         held, wanted = max(supply - problem.limit, 1e-300), demand - problem.limit
         if supply == math.inf:
             return _Trial(supply, demand, _ENDLESS, 0.0, exact, True)
-        excess = math.log(held / wanted) if wanted > 0 else _ENDLESS
+        excess = math.log(max(held / wanted, 1e-300)) if wanted > 0 else _ENDLESS
         final = exact and abs(excess) < 2.0 * tol
         # A good prediction needs one small step, for which the last derivative will do.
         if fresh := final or not predicted or abs(excess) >= _NEAR:
@@ -253,10 +254,10 @@ class Market:
                 "Allow more borrowing, or raise the supply of assets."
             )
         if self.solver.problem.unbounded and not natural:
-            raise NoEquilibriumError(
+            raise ShortOfSavings(
                 f"No equilibrium with a finite mean: above r = {high:.6g} the wealth of the rich "
-                f"outgrows their death rate, and just below it {facts}. The very rich save nearly "
-                "all of their returns, but hardly anybody gets there. Lower gamma or return_sd."
+                f"outgrows their death rate, and just below it {facts}. Hardly anybody becomes "
+                "that rich. Lower gamma or return_sd, or give income more risk."
             )
         if natural:
             raise PastNaturalLimit(

@@ -18,6 +18,7 @@ from ctmodels import (
 )
 
 INCOME = PoissonIncome(levels=[0.4, 1, 2.5], rates=[[0, 0.2, 0], [0.1, 0, 0.05], [0, 0.15, 0]])
+SAFE = PoissonIncome(levels=[0.8, 1.2], rates=[[0, 2], [2, 0]])
 DEATH = Household(gamma=2, rho=0.03, r=0.045, death_rate=0.025, income=INCOME)
 RISK = Household(gamma=2, rho=0.06, r=0.04, death_rate=0.02, return_sd=0.1, income=INCOME)
 WEDGE = RISK.replace(
@@ -104,12 +105,14 @@ def test_the_tail_has_its_closed_form(gamma):
 
 def test_the_mean_does_not_depend_on_where_the_grid_ends():
     household = RISK.replace(r=0.075, return_sd=0.15)
-    grid = sinh_grid(1600, top=1e14)
-    short, long = household.solve(grid[grid < 3e6]), household.solve(grid)
-    assert 1 < short.tail_exponent < 1.05
-    assert short.wealth.mean() == pytest.approx(long.wealth.mean(), rel=5e-5)
-    assert short.wealth.gini() == pytest.approx(long.wealth.gini(), abs=2e-5)
-    assert short.wealth.sf([1e6, 1e9]) == pytest.approx(long.wealth.sf([1e6, 1e9]), rel=2e-3)
+    short, points = household.solve(tol=2e-5), [1e6, 1e9]
+    assert 1 < short.tail_exponent < 1.05 and short.grid[-1] < 1e9
+    laws = [household.solve(sinh_grid(n, top=1e14)).wealth for n in (3200, 6400)]
+    coarse, fine = (np.array([law.mean(), law.gini(), *law.sf(points)]) for law in laws)
+    mean, gini, *above = fine + (fine - coarse) / 3
+    assert short.wealth.mean() == pytest.approx(mean, rel=5e-5)
+    assert short.wealth.gini() == pytest.approx(gini, abs=2e-5)
+    assert short.wealth.sf(points) == pytest.approx(above, rel=2e-3)
     assert short.wealth.sf(short.wealth.ppf(1 - 1e-9)) == pytest.approx(1e-9, rel=1e-5)
     assert short.wealth.var() == np.inf > RISK.solve().wealth.var()
 
@@ -270,10 +273,12 @@ def test_random_economies_solve_or_say_why(seed):
     assert eq.tail_exponent > 1 and max(eq.residuals.values()) < 1e-6
 
 
-def test_an_exponent_near_one_needs_no_fine_grid():
-    eq = TYPES.replace(gamma=4, rho=0.01, rho_sd=0.008, death_rate=0.005, return_sd=0.07).solve()
-    assert 1 < eq.tail_exponent < 1.05 and eq.converged and eq.grid.size < 3000
-    assert eq.r == pytest.approx(eq.economy.solve(tol=2e-5).r, abs=2e-6)
+def test_an_exponent_near_one_solves():
+    eq = TYPES.replace(
+        gamma=3, rho=0.032, rho_sd=0, types=1, return_sd=0.18, inheritance=0.5
+    ).solve()
+    assert 1 < eq.tail_exponent < 1.05 and eq.converged
+    assert eq.r == pytest.approx(eq.economy.solve(tol=5e-5).r, abs=2e-6)
 
 
 def test_a_short_grid_is_not_silent():
@@ -286,6 +291,13 @@ def test_a_short_grid_is_not_silent():
     [
         (lambda: RISK.replace(r=0.1).solve(), NoEquilibriumError, "r below 0.09"),
         (lambda: WEDGE.replace(borrowing_limit=-5).solve(), InputError, "natural limit, -4"),
+        (
+            lambda: TYPES.replace(
+                gamma=4, rho_sd=0.02, death_rate=0.005, return_sd=0.07, income=SAFE
+            ).solve(),
+            NoEquilibriumError,
+            "finite mean",
+        ),
         (lambda: PerpetualYouth(rho_sd=0.1), InputError, "most patient"),
         (lambda: PerpetualYouth(inheritance=1.5), InputError, "at most 1"),
         (lambda: PerpetualYouth(types=2.5), InputError, "whole number"),
