@@ -53,13 +53,13 @@ def coverage(folder):
 
 
 def cost_and_error(source):
-    """Time a counterfactual, and compare its welfare with that of a path at full accuracy."""
+    """Time a counterfactual, and compare its welfare with that of a path on a fine grid."""
     counterfactual(TRUTH, **REFORM)  # loads the kernels
     start = time.process_time()
     result = counterfactual(source, **REFORM)
     print(f"{time.process_time() - start:.1f} CPU seconds")
     before, after = result.equilibria
-    fine = pd.Series(by_group(after.economy.transition(initial=before)))
+    fine = pd.Series(by_group(after.economy.transition(initial=before, grid=after.grid)))
     gaps = (result.outcomes["estimate"][fine.index] - fine).abs()
     print("Largest error:", gaps.groupby(level=0).max().to_dict())
 
