@@ -44,7 +44,7 @@ class Parametrised:
     def replace(self, **changes: Any) -> Self:
         """Return a copy with other values for some fields or parameters."""
         fields = _field_names(self)
-        own = {name: changes.pop(name) for name in fields if name in changes}
+        own = {name: changes.pop(name) for name in tuple(changes) if name in fields}
         for field, part in self._parts().items() if changes else ():
             part = own.get(field, part)
             if theirs := {name: changes.pop(name) for name in part.parameters if name in changes}:

@@ -125,7 +125,8 @@ def sweep(
     options |= {"draws": draws, "seed": seed}
 
     def one(value: float, _: np.random.Generator) -> tuple[Any, ...]:
-        result = counterfactual(start, **options | {name: value})
+        arguments: dict[str, Any] = options | {name: value}
+        result = counterfactual(start, **arguments)
         return result.outcomes, result.assumptions, result.warnings
 
     label = progress and "Sweeping"

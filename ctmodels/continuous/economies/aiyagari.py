@@ -86,9 +86,9 @@ class Aiyagari(FiscalEconomy):
         return 1.0 if self.frisch else labor  # Chosen labour is an unknown of its own.
 
     def _prices(self, r: float) -> tuple[float, float]:
-        firm = self.firm
+        firm, debt = self.firm, 0.0 if self.government is None else self._debt
         try:
-            return firm.wage(r), firm.capital(r, self.income.mean * self._labor) + self._debt
+            return firm.wage(r), firm.capital(r, self.income.mean * self._labor) + debt
         except OverflowError:
             raise NoEquilibriumError(
                 f"The demand for capital overflows at r = {r:.6g}. Lower alpha or tfp."

@@ -187,6 +187,8 @@ class Household(Governed, Lives):
 
     def _fixed_income(self) -> FloatArray:
         """Return the income that depends on neither wealth nor a choice, by state."""
+        if self.government is None and not self.frisch:
+            return self.w * self.income.levels
         income = np.zeros(self.income.levels.size) if self.frisch else self._take_home()
         return income if self.government is None else income + self.government.transfer
 
