@@ -9,6 +9,7 @@ from .continuous.economies.huggett import Huggett as Huggett
 from .continuous.economies.perpetual_youth import PerpetualYouth as PerpetualYouth
 from .continuous.two_assets.economy import TwoAssetEconomy as TwoAssetEconomy
 from .continuous.two_assets.household import TwoAssetHousehold as TwoAssetHousehold
+from .continuous.two_assets.income import TwoPartIncome as TwoPartIncome
 from .distribution import WealthDistribution as WealthDistribution
 from .errors import ConvergenceError as ConvergenceError
 from .errors import InputError as InputError

@@ -2,6 +2,7 @@ from ._chains import load_chain as load_chain
 from ._chains import save_chain as save_chain
 from .data.brackets import WealthBrackets as WealthBrackets
 from .data.sample import WealthSample as WealthSample
+from .data.two_assets import TwoAssetSample as TwoAssetSample
 from .results import Estimate as Estimate
 from .wealth.ladder import fit_ladders as fit_ladders
 from .wealth.model import WealthLikelihood as WealthLikelihood

@@ -8,5 +8,6 @@ from .panel import read_panel as read_panel
 from .sample import WealthSample as WealthSample
 from .series import read_series as read_series
 from .table import read_table as read_table
+from .two_assets import read_two_assets as read_two_assets
 from .variance import design_covariance as design_covariance
 from .wealth import read_wealth as read_wealth

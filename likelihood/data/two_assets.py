@@ -105,7 +105,9 @@ def read_two_assets(
     given = {"wealth": illiquid if wealth is None else wealth, "liquid": liquid}
     given |= {"weight": weight, "cluster": cluster}
     columns = {part: column for part, column in given.items() if column not in (None, "")}
-    roles: dict[Any, Role] = {c: "label" if p == "cluster" else "number" for p, c in columns.items()}
+    roles: dict[Any, Role] = {
+        c: "label" if p == "cluster" else "number" for p, c in columns.items()
+    }
     with open_table(source, columns.values(), options) as table:
         if len({table.position(column) for column in roles}) < len(columns):
             raise InputError("One column is given twice. Each part needs a column of its own.")

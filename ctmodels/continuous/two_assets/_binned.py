@@ -19,7 +19,7 @@ from ctmodels.continuous.two_assets._solver import GridSolution
 from ctmodels.continuous.two_assets._tangents import mass_derivatives
 from ctmodels.distribution import WealthDistribution
 from ctmodels.errors import InputError
-from ctmodels.laws import GridNeeds
+from ctmodels.laws import GridNeeds, Reports
 
 # The share of households that is spread evenly over the bins. A survey has a few with a fortune in
 # cash, whom no two-asset economy explains. Without it they would decide the fit, or rule it out.
@@ -28,9 +28,7 @@ _PRICES = ("r", "illiquid_return", "w")
 _LIQUID_CELLS = 0.3  # for each illiquid cell
 _PAST_THE_DATA = 3.0  # the top of the liquid grid, over the highest report that has its own bin
 _TAIL_FROM = 0.05  # the share of the grid's top from which mean wealth is that of the Pareto tail
-# A fit's grids have at most 400,000 cells times states. Counting this many liquid nodes as states
-# ends the refinement at about 300 illiquid nodes, where an evaluation takes seconds.
-_TYPICAL_LIQUID_NODES = 160
+_MOST_UNKNOWNS = 180_000  # on a fit's finest grid, where a step takes about two seconds
 
 
 class TwoAssetModel:
@@ -38,10 +36,17 @@ class TwoAssetModel:
 
     limit, exact, lumpy = 0.0, True, False
 
-    def __init__(self, household: Any, names: Sequence[str]) -> None:
+    def __init__(
+        self, household: Any, names: Sequence[str], reports: Reports | None = None
+    ) -> None:
         if "borrowing_limit" in names:
             raise InputError("The two-asset grid starts at borrowing_limit. Hold it at one value.")
-        self._household, self._names = household, names
+        self._household, self._names, self._reports = household, names, reports
+        self.liquid_limit: float = household.borrowing_limit
+
+    def reported(self, reports: Reports) -> "TwoAssetModel":
+        """Return the model whose laws are in the bins of a survey."""
+        return TwoAssetModel(self._household, self._names, reports)
 
     def shape(self) -> tuple[int, int]:
         return 1, self._household.income.levels.size
@@ -55,16 +60,21 @@ class TwoAssetModel:
         return list(_PRICES)
 
     def tail(self) -> GridNeeds:
-        shape = _TYPICAL_LIQUID_NODES, self.shape()[1]
-        return GridNeeds(heavy_tailed=True, unbounded=True, shape=shape)
+        cells = math.sqrt(_MOST_UNKNOWNS / (_LIQUID_CELLS * self.shape()[1]))
+        return GridNeeds(heavy_tailed=True, unbounded=True, shape=self.shape(), most_cells=cells)
 
     needs = tail
 
     def accurate_grid(self, tol: float) -> FloatArray | None:
-        return None
+        """Return illiquid nodes that suit the economy, about as many as a fit can afford."""
+        (problem := self._household._problem()).check()
+        axis = _refinement.plan(problem, _refinement.DEFAULT_TOL)[0].illiquid
+        return axis.with_cells(round(self.tail().most_cells / 2)).nodes(1)
 
-    def on(self, grid: FloatArray, stride: int = 1, reports: Any = None) -> "JointLaw":
-        """Return the law on these illiquid nodes, in the bins that ``reports`` describes."""
+    def on(self, grid: FloatArray, stride: int = 1) -> "JointLaw":
+        """Return the law on these illiquid nodes, and on liquid ones in proportion to them."""
+        reports = self._reports
+        assert reports is not None
         if grid.size % 2 == 0:  # Extrapolation uses every second node.
             grid = np.append(grid, grid[-1] ** 2 / grid[-2])
         problem, cells = self._household._problem(), round(0.5 * _LIQUID_CELLS * grid.size)
@@ -78,15 +88,12 @@ class JointLaw:
     """A :class:`~ctmodels.laws.BinnedLaw`, extrapolated from a grid and from every second node."""
 
     bins: FloatArray
+    strays = STRAYS
 
-    def __init__(self, grid: Grid, names: Sequence[str], reports: Any) -> None:
-        self._grids, self._names = (
-            (grid, Grid(grid.liquid[::2].copy(), grid.illiquid[::2].copy())),
-            names,
-        )
-        self._transfers = [
-            reports.transfers(*map(_cells.upper_edges, each)) for each in self._grids
-        ]
+    def __init__(self, grid: Grid, names: Sequence[str], reports: Reports) -> None:
+        coarse = Grid(grid.liquid[::2].copy(), grid.illiquid[::2].copy())
+        self._grids, self._names = (grid, coarse), names
+        self._transfers = self._transfers_to(reports)
         self.log_units = np.zeros(len(self._transfers[0][1]))
         self._levels: list[Any] = [None, None]
 
@@ -98,7 +105,7 @@ class JointLaw:
         problem.check()
         coarse = GridSolution(problem, self._grids[1], self._levels[1])
         fine = GridSolution(problem, self._grids[0], self._levels[0] or coarse)
-        own, rough = self._reported([fine.mass, coarse.mass])
+        own, rough = _binned([fine.mass, coarse.mass], self._transfers)
         self._household, self._levels = economy, [fine, coarse]
         # Twice the fine probability less the coarse one may be negative. This agrees with it up to
         # the cube of their relative difference, and never is.
@@ -113,16 +120,31 @@ class JointLaw:
 
     def slopes(self) -> FloatArray:
         directions = self._household._directions(self._names)
-        own, rough = self._reported([mass_derivatives(x, directions) for x in self._levels])
+        masses = [mass_derivatives(level, directions) for level in self._levels]
+        own, rough = _binned(masses, self._transfers)
         unscaled = self._by_own * own + self._by_rough * rough
         return (unscaled - self.bins * unscaled.sum(axis=(1, 2), keepdims=True)) / self._total
 
-    def _reported(self, masses: list[FloatArray]) -> list[FloatArray]:
-        """Sum each grid's masses, or their derivatives, into (illiquid bins, liquid bins)."""
-        return [
-            np.swapaxes(by_liquid @ mass.sum(axis=-3) @ by_illiquid.T, -1, -2)
-            for mass, (by_liquid, by_illiquid) in zip(masses, self._transfers, strict=True)
-        ]
+    def shares(self, reports: Reports) -> FloatArray:
+        """Return the probabilities of other bins, without the strays."""
+        own, rough = _binned([level.mass for level in self._levels], self._transfers_to(reports))
+        return 2.0 * own - rough
+
+    def _transfers_to(self, reports: Reports) -> list[list[FloatArray]]:
+        return [reports.transfers(*map(_cells.upper_edges, grid)) for grid in self._grids]
+
+    def week(self) -> float:
+        """Return the liquid wealth below which a household is hand to mouth."""
+        return _statistics.HAND_TO_MOUTH * self._levels[0].problem.earnings
+
+    def liquid(self) -> WealthDistribution:
+        """Return the law of liquid wealth."""
+        return _cells.marginal_law(self._grids[0].liquid, Estimate(*self._levels).liquid)
+
+    def joint(self) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Return the upper edges of the liquid and the illiquid cells, and each pair's mass."""
+        liquid, illiquid = map(_cells.upper_edges, self._grids[0])
+        return liquid, illiquid, Estimate(*self._levels).mass.sum(axis=0)
 
     def aggregates(self) -> dict[str, float]:
         return {name: getattr(self._household, name) for name in _PRICES}
@@ -162,3 +184,11 @@ class JointLaw:
 
     def unresolved(self) -> float:
         return 0.0
+
+
+def _binned(masses: list[FloatArray], transfers: list[list[FloatArray]]) -> list[FloatArray]:
+    """Sum each grid's masses, or their derivatives, into (illiquid bins, liquid bins)."""
+    return [
+        np.swapaxes(by_liquid @ mass.sum(axis=-3) @ by_illiquid.T, -1, -2)
+        for mass, (by_liquid, by_illiquid) in zip(masses, transfers, strict=True)
+    ]

@@ -1,6 +1,8 @@
 """The stationary equilibrium in which illiquid wealth is the firms' capital."""
 
 import dataclasses
+from collections.abc import Sequence
+from typing import NoReturn
 
 import numpy as np
 
@@ -86,6 +88,12 @@ class TwoAssetEconomy(TwoAssetSavers):
         equilibrium = TwoAssetEquilibrium(self, cleared, tol)
         _refinement.check_accuracy(cleared.levels[-1], equilibrium._accuracy, tol)
         return equilibrium
+
+    def _wealth_model(self, names: Sequence[str], scheme: str) -> NoReturn:
+        raise InputError(
+            "Two assets are estimated at given prices. Fit a TwoAssetHousehold, whose returns and "
+            "wage can be free parameters."
+        )
 
     @property
     def _firm(self) -> Firm:

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Sequence
+from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
@@ -12,6 +13,7 @@ from ctmodels.continuous.two_assets._binned import TwoAssetModel
 from ctmodels.continuous.two_assets._problem import Problem
 from ctmodels.continuous.two_assets._refinement import DEFAULT_TOL
 from ctmodels.continuous.two_assets._solver import GridSolution
+from ctmodels.continuous.two_assets.income import TwoPartIncome
 from ctmodels.continuous.two_assets.solution import TwoAssetSolution
 from ctmodels.errors import InputError
 from ctmodels.income.poisson import JumpProcess, PoissonIncome
@@ -115,10 +117,33 @@ class TwoAssetHousehold(TwoAssetSavers):
     illiquid_return: float = 0.05
     w: float = 1.0
 
+    # How a likelihood treats a survey, unless it is told otherwise. Given its income, a household
+    # soon settles near one curve in the plane of the two assets, so the error has to stand for all
+    # else that sets households apart, and is larger than with one asset.
+    _FIT_DEFAULTS = {
+        "free": ("rho", "illiquid_return", "linear_cost", "convex_cost", "w"),
+        "below": "censor",
+        "top_censor": None,
+        "wealth_error": 0.5,
+        "weighting": "efficient",
+    }
+    _UNIT = "w"  # the parameter that scales all wealth
+
     def __post_init__(self) -> None:
         super().__post_init__()
         self._check("r", "illiquid_return")
         self._check("w", above=0)
+
+    @classmethod
+    def for_surveys(cls, **changes: Any) -> Self:
+        """Return households from which to start a fit to a survey, with any ``changes``.
+
+        They live for 50 years on average, have a :class:`TwoPartIncome`, and cannot borrow.
+        """
+        preferences = {"gamma": 1.5, "rho": 0.02, "death_rate": 0.02}
+        accounts = {"r": 0.0, "illiquid_return": 0.015, "linear_cost": 0.05, "convex_cost": 0.5}
+        start = cls(income=TwoPartIncome(), cost_offset=0.25, **preferences, **accounts)
+        return start.replace(**changes)
 
     def solve(
         self,
@@ -163,6 +188,9 @@ class TwoAssetHousehold(TwoAssetSavers):
         solution = TwoAssetSolution(self, levels, tol)
         _refinement.check_accuracy(levels[-1], solution._accuracy, tol)
         return solution
+
+    def _require_stationary(self) -> None:
+        self._problem().check()
 
     def _wealth_model(self, names: Sequence[str], scheme: str) -> TwoAssetModel:
         return TwoAssetModel(self, names)

@@ -62,6 +62,11 @@ class TwoAssetSolution:
         return _cells.marginal_law(*self._estimate.net_worth())
 
     @property
+    def wealth(self) -> WealthDistribution:
+        """Net worth, under the name that it has with one asset."""
+        return self.net_worth
+
+    @property
     def mass(self) -> FloatArray:
         """The joint law: the probability of each node and income state; mass, not density."""
         return _by_node(self._estimate.mass)
