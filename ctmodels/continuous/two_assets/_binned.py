@@ -25,10 +25,13 @@ from ctmodels.laws import GridNeeds, Reports
 # cash, whom no two-asset economy explains. Without it they would decide the fit, or rule it out.
 STRAYS = 1e-3
 _PRICES = ("r", "illiquid_return", "w")
-_LIQUID_CELLS = 0.3  # for each illiquid cell
+# In the scheme illiquid wealth jumps from node to node, and households hold cash against those
+# jumps as against any risk. So the joint law needs far narrower cells than a law of one asset.
+_PIECES = 6  # into which each of the likelihood's cells is divided
+_LIQUID_CELLS = 0.25  # for each of the likelihood's cells
 _PAST_THE_DATA = 3.0  # the top of the liquid grid, over the highest report that has its own bin
 _TAIL_FROM = 0.05  # the share of the grid's top from which mean wealth is that of the Pareto tail
-_MOST_UNKNOWNS = 180_000  # on a fit's finest grid, where a step takes about two seconds
+_MOST_UNKNOWNS = 600_000  # about, on a fit's finest grid; a step there takes several seconds
 
 
 class TwoAssetModel:
@@ -60,7 +63,7 @@ class TwoAssetModel:
         return list(_PRICES)
 
     def tail(self) -> GridNeeds:
-        cells = math.sqrt(_MOST_UNKNOWNS / (_LIQUID_CELLS * self.shape()[1]))
+        cells = math.sqrt(_MOST_UNKNOWNS / (_PIECES * _LIQUID_CELLS * self.shape()[1]))
         return GridNeeds(heavy_tailed=True, unbounded=True, shape=self.shape(), most_cells=cells)
 
     needs = tail
@@ -69,19 +72,26 @@ class TwoAssetModel:
         """Return illiquid nodes that suit the economy, about as many as a fit can afford."""
         (problem := self._household._problem()).check()
         axis = _refinement.plan(problem, _refinement.DEFAULT_TOL)[0].illiquid
-        return axis.with_cells(round(self.tail().most_cells / 2)).nodes(1)
+        return axis.with_cells(round(self.tail().most_cells / 4)).nodes(1)
 
     def on(self, grid: FloatArray, stride: int = 1) -> "JointLaw":
-        """Return the law on these illiquid nodes, and on liquid ones in proportion to them."""
+        """Return the law on a division of these illiquid cells, with liquid ones to match."""
         reports = self._reports
         assert reports is not None
-        if grid.size % 2 == 0:  # Extrapolation uses every second node.
-            grid = np.append(grid, grid[-1] ** 2 / grid[-2])
         problem, cells = self._household._problem(), round(0.5 * _LIQUID_CELLS * grid.size)
-        axis = Axis(reports.typical_liquid, _PAST_THE_DATA * reports.highest_liquid, cells)
+        axis = Axis(reports.typical_liquid, _PAST_THE_DATA * reports.liquid[-1], cells)
         first = Mesh.first_guess(problem)
         liquid = first._replace(liquid=axis.with_cells(max(cells, 4))).grid(1).liquid
-        return JointLaw(Grid(liquid, first.lowest_illiquid + grid), self._names, reports)
+        illiquid = first.lowest_illiquid + _divided(grid, reports.illiquid[-1])
+        return JointLaw(Grid(liquid, illiquid), self._names, reports)
+
+
+def _divided(grid: FloatArray, highest: float) -> FloatArray:
+    """Return an even number of cells: several to each of the grid's, fewer above the data."""
+    pieces = 1.0 + (_PIECES - 1.0) / (1.0 + 2.0 * grid[1:] / highest)
+    counts = np.append(0.0, pieces.cumsum())
+    places = np.linspace(0.0, counts[-1], 2 * round(0.5 * counts[-1]) + 1)
+    return np.interp(places, counts, np.sqrt(grid)) ** 2
 
 
 class JointLaw:

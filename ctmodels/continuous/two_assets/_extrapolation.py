@@ -45,8 +45,9 @@ class Estimate:
 
     @cached_property
     def mass(self) -> FloatArray:
-        """The fine grid's masses, with rows and columns rescaled to the extrapolated marginals."""
-        mass = self.fine.mass.copy()
+        """The extrapolated masses, none negative, and rescaled to the marginals above."""
+        own = self.fine.mass
+        mass = own * (1.0 + np.tanh((self.signed_mass - own) / (own + 1e-200)))
         for _ in range(0 if self.coarse is None else _RAKING_PASSES):
             mass *= (self.liquid.T / (mass.sum(axis=2) + 1e-200))[:, :, None]
             mass *= (self.illiquid.T / (mass.sum(axis=1) + 1e-200))[:, None, :]

@@ -48,7 +48,7 @@ class TwoAssetSavers(Parametrised):
         "w": (0.0, math.inf),
         "borrowing_limit": (-math.inf, 0.0),
         "borrowing_wedge": (0.0, 1.0),
-        "linear_cost": (0.0, 0.9),
+        "linear_cost": (1e-3, 0.9),
         "convex_cost": (0.01, 100.0),
         "cost_offset": (0.0, math.inf),
         "contribution": (0.0, 0.9),
@@ -121,11 +121,9 @@ class TwoAssetHousehold(TwoAssetSavers):
     # soon settles near one curve in the plane of the two assets, so the error has to stand for all
     # else that sets households apart, and is larger than with one asset.
     _FIT_DEFAULTS = {
-        "free": ("rho", "illiquid_return", "linear_cost", "convex_cost", "w"),
+        "free": ("rho", "linear_cost", "convex_cost", "w"),
         "below": "censor",
-        "top_censor": None,
         "wealth_error": 0.5,
-        "weighting": "efficient",
     }
     _UNIT = "w"  # the parameter that scales all wealth
 
@@ -138,10 +136,11 @@ class TwoAssetHousehold(TwoAssetSavers):
     def for_surveys(cls, **changes: Any) -> Self:
         """Return households from which to start a fit to a survey, with any ``changes``.
 
-        They live for 50 years on average, have a :class:`TwoPartIncome`, and cannot borrow.
+        They live for 50 years on average, have a :class:`TwoPartIncome`, cannot borrow, and earn 1%
+        on liquid and 4% on illiquid wealth.
         """
-        preferences = {"gamma": 1.5, "rho": 0.02, "death_rate": 0.02}
-        accounts = {"r": 0.0, "illiquid_return": 0.015, "linear_cost": 0.05, "convex_cost": 0.5}
+        preferences = {"gamma": 1.5, "rho": 0.05, "death_rate": 0.02}
+        accounts = {"r": 0.01, "illiquid_return": 0.04, "linear_cost": 0.1, "convex_cost": 1.5}
         start = cls(income=TwoPartIncome(), cost_offset=0.25, **preferences, **accounts)
         return start.replace(**changes)
 

@@ -4,13 +4,15 @@ Illiquid wealth takes the place of wealth, and ranges of liquid wealth that of t
 The objective, the search and the standard errors are then the same.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ctmodels.errors import InputError
+from likelihood._optimize import trust_region
+from likelihood._optimize.trust_region import Coordinates, Optimum
 from likelihood.data.inspection.wealth import inspect_wealth
 from likelihood.data.sample import WealthSample
 from likelihood.data.two_assets import TwoAssetSample
@@ -21,6 +23,11 @@ from likelihood.wealth.survey.liquid import JointBins
 from likelihood.wealth.survey.measurement import as_reported
 
 _ROUGH_TOL = 0.1  # of a solution that only places the bins
+# Wherever a node's drift changes sign the likelihood has a small kink, and together they ripple it.
+# A climb goes in rounds of a few steps, each from a wide trust region, until one gains less than a
+# ripple's height.
+_RIPPLE, _ROUND = 0.2, 7
+_LEAST_GAIN = 0.02  # in log-likelihood: a fifth of a standard error from the optimum
 
 
 def require_matching(model: Any, data: WealthSample) -> None:
@@ -38,7 +45,7 @@ def require_matching(model: Any, data: WealthSample) -> None:
 
 
 def with_liquid(problem: Problem, limit: float, error: float) -> Problem:
-    """Return the problem with its bins divided by liquid wealth, which cannot be below ``limit``."""
+    """Return the problem with its bins divided by liquid wealth, whose lowest is ``limit``."""
     if (data := problem.observations) is None or problem.bins is None:
         solved = problem.economy.solve(tol=_ROUGH_TOL)
         bins = SurveyBins.of_law(solved.illiquid, error, drop=problem.below == "drop")
@@ -47,6 +54,29 @@ def with_liquid(problem: Problem, limit: float, error: float) -> Problem:
     joint = JointBins.of_sample(sample, problem.bins, limit)
     data.classes, data.class_count = joint.classes(sample.liquid[data.rows]), joint.liquid.size + 1
     return problem._replace(joint=joint)
+
+
+def maximise(
+    objective: Objective,
+    start: np.ndarray,
+    coordinates: Coordinates,
+    *,
+    tol: float,
+    max_iter: int,
+    stop: Callable[[], object],
+) -> Optimum:
+    """Climb as :func:`~likelihood._optimize.trust_region.maximise` does, but not up each ripple."""
+    theta, height, steps = start, objective(start).loglike, 0
+    while True:
+        most = min(_ROUND, max_iter - steps)
+        best = trust_region.maximise(
+            objective, theta, coordinates, tol=max(tol, _LEAST_GAIN), max_iter=most, stop=stop
+        )
+        steps, gained = steps + best.iterations, best.loglike - height
+        settled = best.converged or (most == _ROUND and gained < _RIPPLE)
+        if settled or steps >= max_iter:
+            return best._replace(converged=settled, iterations=steps)
+        theta, height = best.theta, best.loglike
 
 
 def liquid_gap(objective: Objective, theta: np.ndarray) -> float:
@@ -101,8 +131,9 @@ def notes(objective: Objective, theta: np.ndarray) -> Iterator[str]:
     sample: Any = objective.problem.data.sample
     yield (
         "The Gini, the top shares, and what is said here of wealth and its limit concern illiquid "
-        f"wealth. Hand to mouth is at most a week of the economy's mean earnings, {law.week():,.4g}, "
-        "above zero or the borrowing limit; poor, and no_illiquid, is at most that in illiquid wealth."
+        "wealth. Hand to mouth is at most a week of the economy's mean earnings, "
+        f"{law.week():,.4g}, above zero or the borrowing limit. Poor, and no_illiquid, is at most "
+        "that much illiquid wealth."
     )
     if below := np.count_nonzero(sample.liquid < objective.problem.economy.borrowing_limit):
         yield f"{below:,} observations of liquid wealth below borrowing_limit were counted at it."

@@ -57,11 +57,6 @@ class JointBins(NamedTuple):
             edges = np.append(np.geomspace(deepest, -least, _DEBT_RANGES), edges)
         return cls(edges, bins.edges[:-1], bins.error, float(typical))
 
-    @property
-    def highest_liquid(self) -> float:
-        """The last edge of liquid wealth."""
-        return float(self.liquid[-1])
-
     def classes(self, liquid: FloatArray) -> IntArray:
         """Return the range in which each amount of liquid wealth lies."""
         return self.liquid.searchsorted(liquid)
