@@ -38,6 +38,8 @@ class GridNeeds(NamedTuple):
         Whether zero wealth, above the limit, must be a node.
     shape : (int, int)
         The numbers of types and of income states, which limit the number of cells.
+    most_cells : float
+        A further limit, where the economy has a second asset with a grid of its own.
     """
 
     widest: float = math.inf
@@ -46,6 +48,31 @@ class GridNeeds(NamedTuple):
     unbounded: bool = False
     node_at_zero: bool = False
     shape: tuple[int, int] = (1, 2)
+    most_cells: float = math.inf
+
+
+class Reports(Protocol):
+    """How a survey reports liquid and illiquid wealth.
+
+    A model of two assets has a ``liquid_limit``, and a method ``reported`` that takes one of these.
+    Its wealth is illiquid wealth. The bins of its laws are the survey's own, and their columns are
+    the survey's ranges of liquid wealth.
+    """
+
+    @property
+    def typical_liquid(self) -> float:
+        """The median positive holding of liquid wealth."""
+
+    @property
+    def liquid(self) -> FloatArray:
+        """The edges between the ranges of liquid wealth."""
+
+    @property
+    def illiquid(self) -> FloatArray:
+        """The edges between the bins of illiquid wealth."""
+
+    def transfers(self, liquid: FloatArray, illiquid: FloatArray) -> list[FloatArray]:
+        """Return, for each asset's cells, the chance of a report in each bin; (bins, cells)."""
 
 
 class BinnedLaw(Protocol):

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 _DEMO_SIZE = 50_000
 _ECONOMIES = {"aiyagari": "Aiyagari", "huggett": "Huggett", "perpetual-youth": "PerpetualYouth"}
+_ECONOMIES["two-assets"] = "TwoAssetHousehold"
 
 
 def _numbers(flag: str, text: str, separator: str, form: str) -> list[float]:
@@ -37,7 +38,7 @@ class EconomyOptions:
         option(
             "--economy",
             "NAME",
-            "aiyagari (default), perpetual-youth, huggett, or a saved fit.json.",
+            "aiyagari (default), perpetual-youth, huggett, two-assets, or a saved fit.json.",
         ),
     ] = "aiyagari"
     set: Set = None
@@ -62,22 +63,25 @@ class EconomyOptions:
         if self.economy.lower().endswith(".json"):
             from likelihood.wealth.result import WealthFit
 
-            economy = WealthFit.load(self.economy).equilibrium.economy
+            fit = WealthFit.load(self.economy)
+            # An economy of the user's own class loads as text, and solving it says so.
+            economy = fit.equilibrium if isinstance(fit.economy, str) else fit.economy
         else:
             name = choice("economy", self.economy.lower().replace("_", "-"), _ECONOMIES)
-            economy = getattr(ctmodels, _ECONOMIES[name])()
+            kind = getattr(ctmodels, _ECONOMIES[name])
+            economy = getattr(kind, "for_surveys", kind)()
         if (income := self._income(economy.income)) is not None:
             economy = economy.replace(income=income)
         return economy.replace(**economy_settings(self.set))
 
     def _income(self, own: Any) -> Any:
-        from ctmodels import DiffusionIncome, PoissonIncome
+        from ctmodels import DiffusionIncome, PoissonIncome, TwoPartIncome
 
         if (self.levels is None) != (self.rates is None):
             raise InputError("--levels and --rates go together. Give both.")
         if self.diffusion is not None and self.levels is not None:
             raise InputError("Give either --diffusion, or --levels and --rates.")
-        if self.diffusion is not None and isinstance(own, DiffusionIncome):
+        if self.diffusion is not None and isinstance(own, DiffusionIncome | TwoPartIncome):
             return own.replace(n=self.diffusion)
         if self.diffusion is not None:
             return DiffusionIncome(persistence=0.9, volatility=0.2, n=self.diffusion)
@@ -181,6 +185,11 @@ class ModelOptions:
         said = f"No file was given: these are {_DEMO_SIZE:,} simulated households ({values})."
         note(said)
         rng = np.random.default_rng(_checks.count("seed", seed, at_least=0))
+        if hasattr(economy, "illiquid_return"):
+            from likelihood.wealth.survey.liquid import simulated_survey
+
+            error = with_defaults(economy, wealth_error=self.wealth_error)["wealth_error"]
+            return simulated_survey(economy, _DEMO_SIZE, error, rng).replace(notes=[said])
         wealth = economy.solve(tol=2e-5).wealth.rvs(_DEMO_SIZE, seed=rng)
         if error := with_defaults(economy, wealth_error=self.wealth_error)["wealth_error"]:
             wealth *= rng.lognormal(

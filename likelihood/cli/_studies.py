@@ -76,6 +76,9 @@ def survey(data: DataOptions, options: ModelOptions, run: RunOptions) -> "Wealth
     if (sample := data.read()) is not None:
         return sample
     sample = options.simulated(run.seed)
+    if hasattr(sample, "liquid"):
+        parts = {name: getattr(sample, name) for name in ("liquid", "illiquid")}
+        return sample.replace(**{n: recalled_array(run.checkpoint, n, x) for n, x in parts.items()})
     return sample.replace(wealth=recalled_array(run.checkpoint, "simulated", sample.wealth))
 
 

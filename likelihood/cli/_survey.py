@@ -38,6 +38,12 @@ class DataOptions:
         option("--state-order", "A,B,..", "The labels of --state, from the lowest income up."),
     ] = None
     income: Annotated[str | None, option("--income", "COL", "Observed labour income.")] = None
+    liquid: Annotated[
+        str | None, option("--liquid", "COL", "Liquid wealth, for --economy two-assets.")
+    ] = None
+    illiquid: Annotated[
+        str | None, option("--illiquid", "COL", "Illiquid wealth (--wealth less --liquid).")
+    ] = None
     brackets: Annotated[
         str | None,
         option(
@@ -61,6 +67,8 @@ class DataOptions:
     def read(self) -> "WealthSample | None":
         """Return the sample, or ``None`` where no file is named."""
         columns = {n: getattr(self, n) for n in ("wealth", "weight", "cluster", "state", "income")}
+        if self.liquid is not None or self.illiquid is not None:
+            return self._read_two_assets()
         if self.brackets is not None:
             self.design.refuse("needs a row for each household, not --brackets.")
             return self._read_brackets()
@@ -82,6 +90,20 @@ class DataOptions:
         order = None if self.state_order is None else parse_names(self.state_order)
         options = columns | self.design.options() | self.reading.options()
         return read_wealth(self.file, scale=self.scale, state_order=order, **options)
+
+    def _read_two_assets(self) -> "WealthSample":
+        from likelihood.data import read_two_assets
+
+        if self.file is None or self.liquid is None:
+            raise InputError("Two assets need a FILE, and its columns --liquid and --illiquid.")
+        others = ("state", "state_order", "income", "brackets", "households", "effective_size")
+        if given := [name.replace("_", "-") for name in others if getattr(self, name) is not None]:
+            raise InputError(f"--{given[0]} cannot be used with --liquid. Leave it out.")
+        columns = {
+            name: getattr(self, name) for name in ("illiquid", "wealth", "weight", "cluster")
+        }
+        options = columns | self.reading.options()
+        return read_two_assets(self.file, liquid=self.liquid, scale=self.scale, **options)
 
     def _read_brackets(self) -> "WealthSample":
         from likelihood.data import read_brackets

@@ -10,8 +10,10 @@ from ctmodels._typing import FloatArray
 from ctmodels.distribution import WealthDistribution
 from likelihood._text import for_figure
 from likelihood.data.sample import WealthSample
+from likelihood.data.two_assets import TwoAssetSample
 from likelihood.plots._style import COLORS, new_figure
 from likelihood.plots.solution import plot_solution as plot_solution  # its released home
+from likelihood.plots.two_asset_fit import plot_two_asset_fit
 from likelihood.wealth.core import observations_of
 from likelihood.wealth.result import WealthFit
 from likelihood.wealth.survey.measurement import as_surveyed
@@ -29,6 +31,8 @@ def plot_fit(fit: WealthFit, data: WealthSample) -> Figure:
     The panels are the distribution function, with debts, the mass at the limit and what was
     censored; the density; the Lorenz curve; and the upper tail.
     """
+    if isinstance(data, TwoAssetSample):
+        return plot_two_asset_fit(fit, data)
     settings, true = fit.settings, fit.equilibrium.wealth
     limit = float(true.edges[0])
     rows = observations_of(data, limit, settings["below"], settings["top_censor"])

@@ -18,6 +18,7 @@ from likelihood.data.brackets import WealthBrackets
 from likelihood.data.inspection.wealth import inspect_wealth
 from likelihood.data.sample import WealthSample
 from likelihood.wealth import _inputs
+from likelihood.wealth.fitting import two_assets
 from likelihood.wealth.fitting.grids import Design
 from likelihood.wealth.fitting.maximum import MAX_STARTS, Search, multistart, polish
 from likelihood.wealth.fitting.objective import Evaluation, Objective
@@ -97,22 +98,29 @@ class Likelihood:
         """Return the problem, with the data sorted, and in bins of their own if they need them."""
         data, bins, tail, efficient = None, None, model.tail(), self.weighting == "efficient"
         own_bins = self.wealth_error > 0 or efficient or tail.unbounded or tail.node_at_zero
+        liquid_limit = getattr(model, "liquid_limit", None)
         if self.data is not None:
+            two_assets.require_matching(model, self.data)
             _inputs.require_compatible(model, self.data)
             data = observations_of(self.data, model.limit, self.below, self.top_censor)
             if own_bins or data.brackets is not None or data.rounded:
                 bins = SurveyBins.of_data(data, self.wealth_error, efficient=efficient)
-        elif own_bins:
+        elif own_bins and liquid_limit is None:
             law = self.economy.solve().wealth
             bins = SurveyBins.of_law(law, self.wealth_error, drop=self.below == "drop")
         treatment = (self.below, self.macro, self.income_error, self.scheme)
-        return Problem(self.economy, self.free, data, *treatment, tail, bins)
+        problem = Problem(self.economy, self.free, data, *treatment, tail, bins)
+        if liquid_limit is None:
+            return problem
+        return two_assets.with_liquid(problem, liquid_limit, self.wealth_error)
 
     @property
     def grid(self) -> FloatArray:
         """The wealth nodes on which the likelihood is evaluated."""
         if self._grid is None and self.data is not None:
             self._grid = Design.before_fitting(self._problem).finer().nodes()
+        elif self._grid is None and self._problem.joint is not None:
+            self._grid = np.asarray(self._problem.model().accurate_grid(0.0))
         elif self._grid is None:
             self._grid = np.asarray(self.economy.solve().grid)
         return self._grid

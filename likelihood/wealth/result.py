@@ -18,6 +18,7 @@ from likelihood.wealth import journal
 from likelihood.wealth.assumptions import Sensitivity
 
 _SHOWN = ("r", "w", "capital", "capital_output", "saving_rate", "mpc", "no_wealth", "tail_exponent")
+_SHOWN += ("liquid", "illiquid", "inactive")  # of two assets
 # The studies need the likelihood, which is built on this module. So they are found by name.
 _STUDIES = "likelihood.wealth.studies"
 
@@ -256,6 +257,8 @@ class WealthFit(Estimate):
             f"effective sample size {numbers['effective_size']:,.0f}"
         )
         gap = f"Largest gap between the distribution functions: {numbers['ks_distance']:.4f}"
+        if "ks_liquid" in numbers:
+            gap += f" (liquid wealth alone: {numbers['ks_liquid']:.4f})"
         if "deviance" in numbers:
             gap += f"; deviance {numbers['deviance']:,.0f} on {numbers['bins']:,} bins"
         yield gap

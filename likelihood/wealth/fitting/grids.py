@@ -55,7 +55,8 @@ class Design(NamedTuple):
     def max_cells(self) -> int:
         """The most cells that a fit may use."""
         types, states = self.problem.tail.shape
-        return min(_MAX_UNKNOWNS // states, 5 * _MAX_UNKNOWNS // states**2) // types
+        cells = min(_MAX_UNKNOWNS // states, 5 * _MAX_UNKNOWNS // states**2) // types
+        return int(min(cells, self.problem.tail.most_cells))
 
     @property
     def _highest(self) -> float:

@@ -93,9 +93,9 @@ def multistart(
 
 
 def _unit_hint(problem: Problem) -> str:
-    if "tfp" in problem.free:
+    if (unit := getattr(problem.economy, "_UNIT", "tfp")) in problem.free:
         return ""
-    return " Check too that the data are in the economy's unit (--scale), or free tfp."
+    return f" Check too that the data are in the economy's unit (--scale), or free {unit}."
 
 
 def polish(

@@ -61,7 +61,9 @@ class Objective:
                 self.blur = blur_matrix(self.edges, self.last, mean)
         else:
             self.edges, self.last = bins.edges, bins.edges.size - 1 if last is None else last
-            self.transfer = bins.transfer(grid)
+            # The law of two assets comes in the survey's bins already.
+            own = problem.joint is not None
+            self.transfer = np.eye(bins.edges.size) if own else bins.transfer(grid)
             if bins.sizes is not None and data is not None:
                 self.emphasis = bins.sizes[: self.last + 1] / data.size
         by_state = data is not None and data.sample.states is not None
@@ -152,6 +154,8 @@ class Evaluation:
     def _emit(self) -> FloatArray:
         """Return the probability of each class of observation, by state."""
         states, data = self.law.bins.shape[1], self._problem.observations
+        if self._problem.joint is not None:
+            return _fixed_emission(states, states)
         if data is None or data.income_edges is None:
             return _fixed_emission(states, self._objective.observed_states)
         from scipy.special import ndtr

@@ -8,6 +8,7 @@ import numpy as np
 from ctmodels._typing import FloatArray
 from ctmodels.laws import GridNeeds, WealthModel, wealth_model
 from likelihood.wealth.survey.bins import SurveyBins
+from likelihood.wealth.survey.liquid import JointBins
 from likelihood.wealth.survey.observations import Observations
 
 
@@ -25,6 +26,8 @@ class Problem(NamedTuple):
         and finite where the economy cannot reach them all; no result uses it.
     stride : int
         The cells to a bin, on a grid that is given.
+    joint : JointBins or None
+        With two assets, the ranges of liquid wealth that divide the bins.
     """
 
     economy: Any
@@ -38,6 +41,7 @@ class Problem(NamedTuple):
     bins: SurveyBins | None
     outliers: float = 0.0
     stride: int = 1
+    joint: JointBins | None = None
 
     @property
     def data(self) -> Observations:
@@ -47,7 +51,8 @@ class Problem(NamedTuple):
 
     def model(self) -> WealthModel:
         """Return the economy's law of wealth as a function of the free parameters."""
-        return wealth_model(self.economy, self.free, self.scheme)
+        model: Any = wealth_model(self.economy, self.free, self.scheme)
+        return model if self.joint is None else model.reported(self.joint)
 
     def economy_at(self, theta: FloatArray) -> Any:
         """Return the economy with the free parameters set to ``theta``."""

@@ -135,7 +135,12 @@ def poor_fit(problem: Problem, distance: float, inequality: pd.DataFrame) -> str
     """Return the warning that the economy misses the data, with what may fit better."""
     data, model = inequality.loc["gini"]
     ginis = f", and the Gini is {model:.3f} against {data:.3f}" if data * model > 0 else ""
-    if not problem.tail.unbounded:
+    if problem.joint is not None:
+        advice = (
+            "Here a household builds illiquid wealth little by little, so few have none. In "
+            "surveys many rent, and the rest own a whole house."
+        )
+    elif not problem.tail.unbounded:
         advice = (
             "For a real survey, use the economy with death, return risk and unequal patience "
             "(--economy perpetual-youth). More income states (--income-states) may fit better too."

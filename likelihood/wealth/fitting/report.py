@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ctmodels.inequality import statistics_if_defined
-from likelihood.wealth.fitting import remarks, trust
+from likelihood.wealth.fitting import remarks, trust, two_assets
 from likelihood.wealth.fitting.maximum import Maximum, Search
 from likelihood.wealth.fitting.uncertainty import Uncertainty
 from likelihood.wealth.result import WealthFit
@@ -46,6 +46,8 @@ class Report:
             reported = as_reported(point.law.wealth(), bins.error)
             reported = reported.above_limit() if data.below == "drop" else reported
             gaps = np.append(gaps, reported.cdf(points) - data.cdf(points))
+        if self.problem.joint is not None:
+            gaps = np.append(gaps, two_assets.liquid_gap(self.objective, self.theta))
         return float(np.abs(gaps).max())
 
     def result(self, cov_type: str | None, **record: Any) -> WealthFit:
@@ -70,6 +72,10 @@ class Report:
         notes = list(remarks.notes(self.search, self.objective, self.errors.spiky, cov_type))
         if cov_type == "sandwich" and sample.design is not None:
             notes.append(design_note(self.data, self.errors.imputed_shares(bread)))
+        if problem.joint is not None:
+            inequality = pd.concat([inequality, two_assets.comparison(self.objective, self.theta)])
+            doubts += two_assets.doubts(problem)
+            notes[:0] = two_assets.notes(self.objective, self.theta)
         fit = WealthFit(
             params=pd.Series(self.theta, index=list(problem.free)),
             cov=covs[cov_type],
@@ -121,6 +127,8 @@ class Report:
         if self.problem.bins is not None:
             point = self.objective(self.theta)
             numbers |= {"deviance": point.deviance(), "bins": int((point.expected > 0).sum())}
+        if self.problem.joint is not None:
+            numbers["ks_liquid"] = two_assets.liquid_gap(self.objective, self.theta)
         if not math.isnan(self.maximum.states_shift):
             numbers["states_shift"] = self.maximum.states_shift
         return numbers

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ctmodels._typing import FloatArray
-from ctmodels.errors import ConvergenceError, InputError
+from ctmodels.errors import ConvergenceError, InputError, NoEquilibriumError
 from ctmodels.laws import limit_of, wealth_model
 from likelihood._optimize.trust_region import Coordinates, Optimum, maximise
+from likelihood.wealth.fitting import two_assets
 from likelihood.wealth.fitting.grids import Design
 from likelihood.wealth.fitting.objective import Objective
 from likelihood.wealth.fitting.problem import Problem
@@ -28,11 +29,12 @@ SAME_HEIGHT, _SAME_PLACE = 0.05, 0.05  # in log-likelihood, and in the logs of t
 def match_mean(problem: Problem, theta: FloatArray, coordinates: Coordinates) -> FloatArray:
     """Move ``theta`` as little as possible to where the economy has about the data's mean wealth.
 
-    Where ``tfp`` is free, it alone moves.
+    Where the parameter that scales all wealth is free, it alone moves. That is usually ``tfp``.
     """
+    unit = getattr(problem.economy, "_UNIT", "tfp")
     mean = problem.data.mean + problem.data.limit
     # A limit in the data's unit is far below the natural one until tfp has moved.
-    without_debt = "tfp" in problem.free and problem.data.limit < 0 < mean
+    without_debt = unit in problem.free and problem.data.limit < 0 < mean
 
     def misfit(z: FloatArray) -> float:
         economy = problem.economy_at(coordinates.theta(z))
@@ -40,7 +42,7 @@ def match_mean(problem: Problem, theta: FloatArray, coordinates: Coordinates) ->
             return math.log(wealth_model(economy.replace(borrowing_limit=0.0)).rough_mean() / mean)
         return math.log(wealth_model(economy).rough_mean() / (mean - limit_of(economy)))
 
-    movable = [name == "tfp" or "tfp" not in problem.free for name in problem.free]
+    movable = [name == unit or unit not in problem.free for name in problem.free]
     z = coordinates.clip(coordinates.of(theta))
     for _ in range(30):
         if abs(gap := misfit(z)) < 0.02:
@@ -53,12 +55,12 @@ def match_mean(problem: Problem, theta: FloatArray, coordinates: Coordinates) ->
         if slopes @ slopes < 1e-4:
             break
         step = -gap * slopes / (slopes @ slopes)
-        z = coordinates.clip(z + (step if "tfp" in problem.free else np.clip(step, -0.5, 0.5)))
+        z = coordinates.clip(z + (step if unit in problem.free else np.clip(step, -0.5, 0.5)))
     if abs(gap) > math.log(30.0):
         raise ConvergenceError(
             f"Mean wealth is {mean:.4g} in the data, and the free parameters "
-            f"bring the economy's no nearer than {math.exp(gap):.2g} times that. Free tfp, or put "
-            "the data in the economy's unit (--scale on the command line)."
+            f"bring the economy's no nearer than {math.exp(gap):.2g} times that. Free {unit}, or "
+            "put the data in the economy's unit (--scale on the command line)."
         )
     return coordinates.theta(z)
 
@@ -77,8 +79,8 @@ def scattered(
     for _ in range(_REDRAWS):
         z = coordinates.of(theta) + spread * rng.standard_normal(theta.size)
         point = coordinates.theta(coordinates.clip(z))
-        with contextlib.suppress(InputError):
-            problem.economy_at(point)
+        with contextlib.suppress(InputError, NoEquilibriumError):
+            getattr(problem.economy_at(point), "_require_stationary", lambda: None)()
             break
     return point
 
@@ -118,7 +120,7 @@ class Climber:
         while True:
             self._prepare(theta)
             theta = self._cover_the_data(theta)
-            best = maximise(
+            best = (maximise if self.problem.joint is None else two_assets.maximise)(
                 self.objective,
                 theta,
                 self.coordinates,

@@ -251,6 +251,9 @@ def _on_quantiles(model: Likelihood, size: int, checkpoint: PathLike | None) -> 
     """Return the model with the sample, and the macro measurements, that it leads one to expect."""
     population = Population.of(model, model.start, "wealth")
     macro = {name: (population.aggregates[name], se) for name, (_, se) in model.macro.items()}
+    if population.liquid is not None:  # Two assets have no quantiles, so they are simulated.
+        sample = population.survey(size, np.random.default_rng(0))
+        return model.replace(data=sample, macro=macro, grid=model.grid)
     wealth = population.reported.ppf((np.arange(size) + 0.5) / size)
     wealth = recalled_array(checkpoint, "quantiles", wealth)
     return model.replace(data=wealth, macro=macro, grid=model.grid)

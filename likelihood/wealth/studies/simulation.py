@@ -11,8 +11,10 @@ from ctmodels._typing import FloatArray, IntArray
 from ctmodels.distribution import WealthDistribution
 from ctmodels.errors import InputError
 from likelihood.data.sample import WealthSample
+from likelihood.data.two_assets import TwoAssetSample
 from likelihood.wealth.core import Likelihood
 from likelihood.wealth.survey.bins import SurveyBins
+from likelihood.wealth.survey.liquid import LiquidGivenIlliquid
 from likelihood.wealth.survey.measurement import as_reported
 
 Macro = dict[str, tuple[float, float]]
@@ -31,6 +33,8 @@ class Population:
         Labour income by state, if it is observed.
     bins : SurveyBins or None
         The measurement error, and where the rich are oversampled, how densely.
+    liquid : LiquidGivenIlliquid or None
+        With two assets, ``wealth`` is illiquid, and this draws the other.
     """
 
     wealth: WealthDistribution
@@ -39,6 +43,7 @@ class Population:
     income: FloatArray | None
     income_error: float
     bins: SurveyBins | None
+    liquid: LiquidGivenIlliquid | None = None
 
     @classmethod
     def of(cls, model: Likelihood, theta: FloatArray, observe: str) -> Population:
@@ -52,7 +57,13 @@ class Population:
         # With measurement error, some of those at a limit below zero report more than it.
         if model.below == "drop" and not (model.wealth_error and wealth.edges[0] < 0):
             wealth = wealth.above_limit()
-        return cls(wealth, model.aggregates(theta), observe, income, model.income_error, bins)
+        liquid = None
+        if model._problem.joint is not None:
+            if observe != "wealth":
+                raise InputError("A survey of two assets observes those, and no income or state.")
+            liquid = LiquidGivenIlliquid(*law.joint(), model.wealth_error)  # type: ignore[attr-defined, call-arg]
+        means = model.aggregates(theta)
+        return cls(wealth, means, observe, income, model.income_error, bins, liquid)
 
     @property
     def reported(self) -> WealthDistribution:
@@ -71,8 +82,11 @@ class Population:
             wealth = self.wealth.rvs(n, seed=rng)
         else:
             wealth, states = self.wealth.rvs_joint(n, seed=rng)
+        liquid = None if self.liquid is None else self.liquid(wealth, rng)
         if self.bins is not None and self.bins.error:
             wealth = wealth * rng.lognormal(0, self.bins.error, wealth.size)
+        if liquid is not None:
+            return TwoAssetSample(liquid, wealth, weights)
         if self.income is None:
             return WealthSample(wealth, weights, states=states)
         income = self.income[states] * rng.lognormal(0, self.income_error, wealth.size)

@@ -131,7 +131,7 @@ class _Distance:
 
     def _wealth(self, point: dict[str, float]) -> WealthDistribution:
         model = self._model
-        if not self._own_grid:
+        if not self._own_grid or model._problem.joint is not None:
             return model.wealth(point)
         if not model._problem.model().exact or model.scheme != "centered":
             return model.economy_at(point).solve().wealth
