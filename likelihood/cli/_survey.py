@@ -99,6 +99,7 @@ class DataOptions:
         others = ("state", "state_order", "income", "brackets", "households", "effective_size")
         if given := [name.replace("_", "-") for name in others if getattr(self, name) is not None]:
             raise InputError(f"--{given[0]} cannot be used with --liquid. Leave it out.")
+        self.design.refuse("cannot be used with --liquid. Give --weight and --cluster alone.")
         columns = {
             name: getattr(self, name) for name in ("illiquid", "wealth", "weight", "cluster")
         }

@@ -52,7 +52,9 @@ class Problem(NamedTuple):
     def model(self) -> WealthModel:
         """Return the economy's law of wealth as a function of the free parameters."""
         model: Any = wealth_model(self.economy, self.free, self.scheme)
-        return model if self.joint is None else model.reported(self.joint)
+        if self.joint is None or self.bins is None:
+            return model
+        return model.reported(self.joint._replace(error=self.bins.error))
 
     def economy_at(self, theta: FloatArray) -> Any:
         """Return the economy with the free parameters set to ``theta``."""
