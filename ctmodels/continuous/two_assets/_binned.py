@@ -169,7 +169,7 @@ class JointLaw:
         features = {"illiquid": self.wealth().mean()} | {name: means[name] for name in names}
         if costly:
             windfall = _dynamics.WINDFALL * problem.earnings
-            spent = estimate.of(lambda x: np.vdot(x.mass, _dynamics.mpc(x, 0.25, windfall)))
+            spent = estimate.of(lambda x: np.vdot(x.mass, _dynamics.mpc(x, 1.0, windfall)))
             features["mpc"] = float(spent)
         return features | {"tail_exponent": problem.tail_exponent()}
 
