@@ -16,6 +16,7 @@ from .errors import InputError as InputError
 from .errors import ModelError as ModelError
 from .errors import ModelWarning as ModelWarning
 from .errors import NoEquilibriumError as NoEquilibriumError
+from .income.composite import ComponentIncome as ComponentIncome
 from .income.diffusion import DiffusionIncome as DiffusionIncome
 from .income.ladder import LadderIncome as LadderIncome
 from .income.poisson import PoissonIncome as PoissonIncome

@@ -12,6 +12,8 @@ from .comparison import ChainComparison as ChainComparison
 from .comparison import compare_chains as compare_chains
 from .components import PersistentTransitory as PersistentTransitory
 from .components import VarianceTypes as VarianceTypes
+from .composite import ComponentIncome as ComponentIncome
+from .conversion import in_continuous_time as in_continuous_time
 from .correlated import galindev_lkhagvasuren as galindev_lkhagvasuren
 from .diffusion import DiffusionIncome as DiffusionIncome
 from .garch import GARCH as GARCH

@@ -233,7 +233,8 @@ class MarkovChain(States):
         """Return the continuous-time process that has this matrix over ``period`` years.
 
         The states must be income levels. A matrix that no generator gives is refused, unless
-        ``repair`` asks for a valid generator close to its logarithm.
+        ``repair`` asks for a valid generator close to its logarithm. For a chain with a transitory
+        shock or fixed effects, use :func:`~ctmodels.income.in_continuous_time`.
         """
         require_levels(self.values)
         return PoissonIncome.from_transition(

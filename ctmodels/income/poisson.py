@@ -20,6 +20,9 @@ class JumpProcess(Parametrised):
 
     levels: FloatArray
     rates: FloatArray
+    # Equally likely permanent types, whose levels are multiplied by these. Their mean is 1.
+    effects: FloatArray = _checks.frozen(np.ones(1))
+    _DIFFERENCED = False  # Whether economies must do without `_derivative`.
 
     @cached_property
     def generator(self) -> FloatArray:
@@ -198,7 +201,8 @@ def _checked_rates(rates: ArrayLike, states: int) -> FloatArray:
     if (closed := recurrent_classes(matrix)[0]).size < states:
         raise InputError(
             f"The income process is reducible: households in state(s) {closed.tolist()} never "
-            "reach the others. Add a positive rate out of them, or drop the other states."
+            "reach the others. Add a positive rate out of them, or drop the other states. For "
+            "permanent types, use ComponentIncome or ctmodels.income.in_continuous_time."
         )
     return matrix
 
@@ -211,7 +215,8 @@ def _rates_from_probabilities(matrix: FloatArray, repair: bool) -> FloatArray:
     if np.any((np.abs(roots.imag) < 1e-12) & (roots.real < 1e-14)):
         raise InputError(
             "This transition matrix has no valid generator: an eigenvalue is zero or negative, "
-            "so states switch faster than any jump process allows. Use a shorter period's matrix."
+            "so states switch faster than any jump process allows. Use a shorter period's matrix, "
+            "or ctmodels.income.in_continuous_time, which gives a transitory shock its own states."
         )
     rates = np.array(logm(matrix).real, order="C")
     np.fill_diagonal(rates, 0.0)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from ctmodels.errors import InputError
 from likelihood.cli._common import Set, note, option, parse_names, parse_pairs, parse_settings
+from likelihood.cli._income import read_income
 from likelihood.cli._survey import DataOptions as DataOptions
 
 if TYPE_CHECKING:
@@ -54,6 +55,20 @@ class EconomyOptions:
             "--diffusion", "N", "Log income is a diffusion on N nodes: persistence, volatility."
         ),
     ] = None
+    income_process: Annotated[
+        str | None,
+        option("--income-process", "FILE", "An estimate of `ctmodels earnings`, or a saved chain."),
+    ] = None
+    income_nodes: Annotated[
+        str | None,
+        option("--income-nodes", "N,N,N", "Its persistent, transitory and fixed nodes (7,2,2)."),
+    ] = None
+    income_period: Annotated[
+        float | None, option("--income-period", "YEARS", "The length of its period (1).")
+    ] = None
+    chain_states: Annotated[
+        str | None, option("--chain-states", "logs|levels", "What a saved chain's states are.")
+    ] = None
 
     def build(self) -> Any:
         """Return the economy."""
@@ -77,6 +92,16 @@ class EconomyOptions:
     def _income(self, own: Any) -> Any:
         from ctmodels import DiffusionIncome, PoissonIncome, TwoPartIncome
 
+        details = (self.income_period, self.income_nodes, self.chain_states)
+        if self.income_process is not None:
+            if (self.levels, self.rates, self.diffusion) != (None,) * 3:
+                raise InputError("--income-process takes the place of --levels and --diffusion.")
+            return read_income(self.income_process, *details)
+        if details != (None,) * 3:
+            raise InputError(
+                "--income-nodes, --income-period and --chain-states describe --income-process. "
+                "Give that too."
+            )
         if (self.levels is None) != (self.rates is None):
             raise InputError("--levels and --rates go together. Give both.")
         if self.diffusion is not None and self.levels is not None:
@@ -135,8 +160,13 @@ class ModelOptions:
         ),
     ] = None
     income_error: Annotated[
-        float, option("--income-error", "SD", "Measurement error in log --income (0.1).")
-    ] = 0.1
+        str | None,
+        option(
+            "--income-error",
+            "SD|estimate",
+            "Error in log --income (0.1; estimated for perpetual-youth, zeros or total income).",
+        ),
+    ] = None
     wealth_error: Annotated[
         float | None,
         option("--wealth-error", "SD", "Measurement error in log wealth (0; perpetual-youth 0.2)."),
@@ -168,6 +198,8 @@ class ModelOptions:
 
         if data is None or self.income_states is None:
             raise InputError("--income-states estimates a ladder from a survey. Name a FILE.")
+        if self.base.income_process is not None:
+            raise InputError("--income-states estimates the process that --income-process gives.")
         options = self._options() | workers
         economy, free = self.base.build(), parse_names(self.free)
         return fit_ladders(economy, data, self.income_states, free=free, seed=seed, **options)
@@ -200,9 +232,8 @@ class ModelOptions:
     def _options(self) -> dict[str, Any]:
         options: dict[str, Any] = {
             "bounds": _pairs("--bound", self.bound, "name=lower:upper"),
-            "income_error": self.income_error,
         }
-        for name in ("below", "wealth_error", "weighting"):
+        for name in ("below", "income_error", "wealth_error", "weighting"):
             if (value := getattr(self, name)) is not None:
                 options[name] = value
         if self.macro is not None:

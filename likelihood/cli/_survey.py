@@ -37,7 +37,13 @@ class DataOptions:
         str | None,
         option("--state-order", "A,B,..", "The labels of --state, from the lowest income up."),
     ] = None
-    income: Annotated[str | None, option("--income", "COL", "Observed labour income.")] = None
+    income: Annotated[str | None, option("--income", "COL", "Observed income a year.")] = None
+    income_kind: Annotated[
+        str | None,
+        option(
+            "--income-kind", "labor|total", "total includes interest (labor; the SCF's income)."
+        ),
+    ] = None
     liquid: Annotated[
         str | None, option("--liquid", "COL", "Liquid wealth, for --economy two-assets.")
     ] = None
@@ -89,6 +95,7 @@ class DataOptions:
 
         order = None if self.state_order is None else parse_names(self.state_order)
         options = columns | self.design.options() | self.reading.options()
+        options["income_kind"] = self.income_kind
         return read_wealth(self.file, scale=self.scale, state_order=order, **options)
 
     def _read_two_assets(self) -> "WealthSample":

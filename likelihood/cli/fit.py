@@ -65,6 +65,7 @@ def command(
     """
     from ctmodels._checks import count
     from likelihood.wealth.fitting.maximum import MAX_STARTS
+    from likelihood.wealth.fitting.pulse import pulse
     from likelihood.wealth.studies.held import checked_ranges
 
     if starts is not None:
@@ -75,12 +76,13 @@ def command(
     sample = data.read() or model.simulated(seed)
     options: dict[str, Any] = {"seed": seed, "n_jobs": jobs, "scheduler": scheduler}
     options |= {} if starts is None else {"starts": starts}
-    if model.income_states is None:
-        checked_ranges(likelihood := model.likelihood(sample), ranges)
-        result = fit = likelihood.fit(**options)
-    else:
-        result = model.ladders(sample, progress=True, **options)
-        fit = result.fit
+    with pulse():
+        if model.income_states is None:
+            checked_ranges(likelihood := model.likelihood(sample), ranges)
+            result = fit = likelihood.fit(**options)
+        else:
+            result = model.ladders(sample, progress=True, **options)
+            fit = result.fit
     fit.goodness_of_fit(income=with_income, seed=seed)
     if sensitivity or ranges:
         fit.sensitivity(ranges=ranges, n_jobs=jobs, scheduler=scheduler, progress=True)

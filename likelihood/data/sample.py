@@ -32,7 +32,7 @@ class WealthSample:
         Each household's income state, counted from 0 in the order of the economy's levels. A
         pandas categorical of text goes in the order of its categories.
     income : array_like, shape (n,), optional
-        Each household's labour income a year, positive and in the unit of wealth.
+        Each household's income a year, in the unit of wealth. Zero or less counts as none.
     notes : iterable of str
         What a reader did to the data; summaries repeat it.
     name : str
@@ -42,6 +42,8 @@ class WealthSample:
     scale : float
         What the recorded amounts were multiplied by to give `wealth` and `income`. Codes and
         rounding are sought in the amounts as recorded.
+    income_kind : {"labor", "total"}
+        Whether `income` is labour income, or includes the interest on wealth too.
     design : SurveyDesign, optional
         Imputations, strata, frequency weights and replicate weights, for the standard errors.
 
@@ -63,6 +65,7 @@ class WealthSample:
         name: str = "wealth",
         state_labels: Iterable[str] | None = None,
         scale: float = 1.0,
+        income_kind: str = "labor",
         design: SurveyDesign | None = None,
     ) -> None:
         notes = _texts("notes", notes)
@@ -82,6 +85,7 @@ class WealthSample:
         self.clusters = None if clusters is None else self._clusters(clusters)
         self.states = None if states is None else self._states(states)
         self.income = None if income is None else self._income(income)
+        self.income_kind = _checks.choice("kind of income", income_kind, ("labor", "total"))
         self.notes, self.name = tuple(notes), str(name)
         self.state_labels = None if states is None else self._state_labels(state_labels)
         self.scale = _checks.number("scale", scale, above=0)
@@ -97,6 +101,7 @@ class WealthSample:
     def replace(self, **changes: Any) -> Self:
         """Return a copy with other values for some of the constructor's arguments."""
         names = ["wealth", "weights", "clusters", "states", "income", "notes", "name", "design"]
+        names.append("income_kind")
         for name in changes:
             _checks.choice("part of a sample", name, (*names, "state_labels", "scale"))
         # The labels and the scale describe the states and the wealth that they came with.
@@ -108,7 +113,8 @@ class WealthSample:
     def checksum(self) -> str:
         """The SHA-256 of the data."""
         columns = (self.wealth, self.weights, self.clusters, self.states, self.income)
-        return _storage.checksum(*columns, *fingerprint(self.design, self.clusters is not None))
+        more = fingerprint(self.design, self.clusters is not None)
+        return _storage.checksum(*columns, *more, *[[1.0]] * (self.income_kind == "total"))
 
     def _matching(self, name: str, values: Any) -> Any:
         if values.shape != self.wealth.shape:
@@ -159,10 +165,10 @@ class WealthSample:
 
     def _income(self, income: ArrayLike) -> FloatArray:
         values = self._matching("income", _checks.array("income", income))
-        if (bad := np.flatnonzero(values <= 0)).size:
+        if values.max() <= 0:
             raise InputError(
-                f"income must be positive, since its log is modelled, but {bad.size:,} value(s) "
-                f"are not; the first is at index {bad[0]}. Leave those rows out."
+                "Some income must be positive, since its log is modelled. If these are logs, "
+                "exponentiate them."
             )
         return _checks.frozen(values)
 

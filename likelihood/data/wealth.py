@@ -54,6 +54,7 @@ def read_wealth(
     income: Columns = None,
     scale: float = 1.0,
     state_order: Sequence[str | float] | None = None,
+    income_kind: str | None = None,
     imputation: Column | None = None,
     strata: Column | None = None,
     frequency: Column | None = None,
@@ -80,7 +81,9 @@ def read_wealth(
         Income states, as numbers or text. They are coded 0, 1, ... in sorted order, or in
         the order of an ordered pandas categorical.
     income : name or position, optional
-        Labour income a year.
+        Income a year.
+    income_kind : {"labor", "total"}, optional
+        By default labour income, except for the SCF's column ``income``, which is the total.
     scale : float
         Wealth and income are multiplied by this: 0.001 turns dollars into thousands.
     state_order : sequence, optional
@@ -103,7 +106,7 @@ def read_wealth(
     Returns
     -------
     WealthSample
-        Without the rows that have a missing value, a zero weight or no positive income. Its
+        Without the rows that have a missing value or a zero weight. Its
         ``notes`` say how many went and why, and what was recognised.
     """
     scale = number("scale", scale, above=0)
@@ -124,6 +127,7 @@ def read_wealth(
     parts, design = reader.finish({p: frame[c] for p, c in columns.items()}, frame, options)
     if cluster is None and key(columns.get("cluster")) in ("y1", "x1"):
         parts["cluster"] = pd.to_numeric(parts["cluster"], "coerce") // 10
+    income_kind = _income_kind(table, columns, income_kind)
     states = labels = None
     if "state" in parts:
         states, labels = coded_states(table, parts["state"], columns["state"], state_order)
@@ -139,6 +143,7 @@ def read_wealth(
         name=table.name(columns["wealth"]) if not table.sheet.headerless else "wealth",
         state_labels=labels,
         scale=scale,
+        income_kind=income_kind,
         design=design,
     )
 
@@ -166,6 +171,22 @@ def _chosen_columns(table: Table, given: dict[str, Column | None]) -> dict[str, 
     if given["weight"] is None and unused not in (None, columns["wealth"], given.get("frequency")):
         table.notes.append(f"Column {quoted(unused)} is not used; --weight would weight by it.")
     return {part: column for part, column in columns.items() if column is not None}
+
+
+def _income_kind(table: Table, columns: dict[str, Column], given: str | None) -> str:
+    if "income" not in columns:
+        if given is not None:
+            raise InputError("--income-kind describes a column. Name it with --income.")
+        return "labor"
+    names = [key(table.name(columns[part])) for part in ("wealth", "income")]
+    if (
+        given is None
+        and names == ["networth", "income"]
+        and first_present(["wageinc"], table.names)
+    ):
+        table.notes.append("The SCF's income is total income; its labour income is wageinc.")
+        return "total"
+    return "labor" if given is None else given.lower().replace("labour", "labor")
 
 
 def _evident_wealth(table: Table, taken: set[int]) -> Column:
@@ -230,6 +251,4 @@ def _usable_rows(table: Table, frame: pd.DataFrame, columns: dict[str, Column]) 
         frame = drop(weights == 0, "weight", "is zero")
     if "frequency" in columns:
         frame = drop(frame[columns["frequency"]] == 0, "frequency", "is zero")
-    if "income" in columns:
-        frame = drop(frame[columns["income"]] <= 0, "income", "is not positive")
     return frame

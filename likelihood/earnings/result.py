@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,8 +12,9 @@ import pandas as pd
 
 from ctmodels._checks import number
 from ctmodels.errors import InputError, ModelWarning
-from ctmodels.income import AR1, NormalMixture, PersistentTransitory
+from ctmodels.income import AR1, ComponentIncome, NormalMixture, PersistentTransitory
 from likelihood import _text
+from likelihood.earnings._continuous import income_of
 from likelihood.results import Estimate
 
 
@@ -90,6 +92,17 @@ class EarningsFit(Estimate):
             transitory_sd=sds[1],
             fixed_effect_sd=sds[2],
         )
+
+    def to_income(
+        self, *, period: float = 1.0, nodes: Sequence[int] | None = None
+    ) -> ComponentIncome:
+        """Return `process` in continuous time, for ``economy.replace(income=...)``.
+
+        It carries the covariance of these estimates, which a wealth fit adds to its own errors.
+        ``period`` is the length of the panel's period in years, and ``nodes`` is as in
+        :class:`~ctmodels.ComponentIncome`. A warning names whatever had to be simplified.
+        """
+        return income_of(self, period, nodes)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the headline results as plain JSON values, with any `mixtures`."""

@@ -12,6 +12,7 @@ from ctmodels._typing import FloatArray
 from ctmodels.errors import InputError
 from ctmodels.laws import WealthModel
 from likelihood.data.sample import WealthSample
+from likelihood.wealth.fitting.income import ESTIMATE, USUAL_ERROR
 from likelihood.wealth.fitting.problem import Problem
 
 _USUALLY_FREE = re.compile(r"gamma|rho(_\d+)?|beta|tfp")
@@ -28,6 +29,7 @@ class _UsualNumber(float):
 
 
 BELOW, TOP_CENSOR = _UsualText("drop"), _UsualNumber(0.999)
+INCOME_ERROR = _UsualNumber(USUAL_ERROR)
 
 
 def usual(economy: Any) -> Mapping[str, Any]:
@@ -46,6 +48,16 @@ def with_defaults(economy: Any, **given: Any) -> dict[str, Any]:
         else x
         for name, x in given.items()
     }
+
+
+def income_error(given: Any, model: WealthModel, data: WealthSample | None) -> float | str:
+    """Return the error in log income. By default it is estimated wherever the survey seems real."""
+    if given is INCOME_ERROR and data is not None and data.income is not None:
+        real = data.income_kind == "total" or data.income.min() <= 0 or model.tail().unbounded
+        return ESTIMATE if real else USUAL_ERROR
+    if isinstance(given, str) and given.lower() == ESTIMATE:
+        return ESTIMATE
+    return float(_checks.number("income_error, unless it is 'estimate',", given, above=0))
 
 
 def free_names(economy: Any, free: Sequence[str] | None) -> tuple[str, ...]:

@@ -47,7 +47,7 @@ class Likelihood:
         below: str = _inputs.BELOW,
         top_censor: float | None = _inputs.TOP_CENSOR,
         macro: Mapping[str, tuple[float, float]] | None = None,
-        income_error: float = 0.1,
+        income_error: float | str = _inputs.INCOME_ERROR,
         grid: ArrayLike | None = None,
         scheme: str = "centered",
         wealth_error: float | None = None,
@@ -61,9 +61,9 @@ class Likelihood:
             dict(zip(self.free, limits, strict=True)),
             dict(bounds or {}),
         )
-        self.income_error = _checks.number("income_error", income_error, above=0)
         self.scheme = _checks.choice("scheme", scheme, SCHEMES)
         model = wealth_model(economy, self.free, self.scheme)
+        self.income_error = _inputs.income_error(income_error, model, self.data)
         if isinstance(self.data, WealthBrackets) and below is _inputs.BELOW:
             below = "censor"  # A bracket does not tell those at the limit from those just above.
         given = {"below": below, "top_censor": top_censor, "macro": macro}

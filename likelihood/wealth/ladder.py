@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -33,6 +34,7 @@ _PARENTS = 4  # how many of the best optima so far each round starts from
 _ROUGH_STEPS, _ROUGH_TOL = 60, 0.02
 _OUTLIERS = 1e-5
 _LOWER_CENSOR = 0.99
+_STATE_RHO = re.compile(r"rho_\d+")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -136,7 +138,8 @@ def fit_ladders(
     states : int
         The size of the largest ladder, from 2 to 12.
     free : sequence of str
-        Parameters to estimate beside the ladder and ``tfp``.
+        Parameters to estimate beside the ladder and ``tfp``. With ``rho_0``, ``rho_1``, ... the
+        largest ladder has a discount rate for each state, and the smaller ones a common one.
     top_censor : float or None
         As in :class:`WealthLikelihood`, but higher: the top state is there to fit the tail.
     starts : int
@@ -148,17 +151,19 @@ def fit_ladders(
     """
     states = _checks.count("The number of income states", states, at_least=2, at_most=_MAX_STATES)
     starts, seed = _checks.count("starts", starts, at_most=MAX_STARTS), _inputs.recorded_seed(seed)
-    _require_estimable(economy, data)
+    _require_estimable(economy, data, states)
+    for name in filter(_STATE_RHO.fullmatch, free):
+        _checks.choice("discount rate", name, [f"rho_{j}" for j in range(states)])
     fits: dict[int, WealthFit] = {}
     parents: list[Any] = []
     for n in range(2, states + 1):
         ladder = LadderIncome(steps=[1.0] * (n - 1), up=[0.1] * (n - 1), down=[0.1] * (n - 1))
-        names = list(dict.fromkeys([*free, "tfp", *ladder.parameters]))
-        known = economy.replace(income=ladder).parameters
-        names = names if n == states else [name for name in names if name in known]
+        sized, wanted = _with_ladder(economy, ladder, free, states)
+        names = list(dict.fromkeys([*wanted, "tfp", *ladder.parameters]))
+        names = names if n == states else [name for name in names if name in sized.parameters]
         own = {k: pair for k, pair in (bounds or {}).items() if n == states or k in names}
         model = WealthLikelihood(
-            economy.replace(income=ladder),
+            sized,
             data,
             names,
             bounds=own,
@@ -177,6 +182,20 @@ def fit_ladders(
             if n == states:
                 raise
     return LadderFits(fits=fits, model=model.replace(economy=fits[states].economy, grid=model.grid))
+
+
+def _with_ladder(
+    economy: Any, ladder: LadderIncome, free: Sequence[str], states: int
+) -> tuple[Any, list[str]]:
+    """Return the economy and its free parameters. Only the largest ladder has a rho by state."""
+    by_state = {name for name in free if _STATE_RHO.fullmatch(name)}
+    if not by_state and not isinstance(economy.rho, tuple):
+        return economy.replace(income=ladder), list(free)
+    if ladder.levels.size == states:
+        rho = tuple(np.broadcast_to(economy.rho, states).tolist())
+        return economy.replace(income=ladder, rho=rho), list(free)
+    common = economy.replace(income=ladder, rho=float(np.mean(economy.rho)))
+    return common, [*free, *["rho"] * (len(by_state) == states)]
 
 
 def _conclude(
@@ -198,7 +217,7 @@ def _conclude(
     return model, dataclasses.replace(fit, warnings=(*fit.warnings, warning))._made_by(model)
 
 
-def _require_estimable(economy: Any, data: WealthSample) -> None:
+def _require_estimable(economy: Any, data: WealthSample, states: int) -> None:
     if (
         not isinstance(getattr(economy, "income", None), JumpProcess)
         or "tfp" not in economy.parameters
@@ -207,9 +226,11 @@ def _require_estimable(economy: Any, data: WealthSample) -> None:
             "A ladder has mean 1, so it needs a continuous-time economy with a tfp to set its "
             "scale, such as Aiyagari. For another economy, free level_j and rate_i_j instead."
         )
-    if isinstance(economy.rho, tuple) or getattr(data, "states", None) is not None:
+    other_size = isinstance(economy.rho, tuple) and len(economy.rho) != states
+    if other_size or getattr(data, "states", None) is not None:
         raise InputError(
-            "Ladders of several sizes cannot share a discount rate by state, or observed states. "
+            "Ladders of several sizes cannot share observed states, or a discount rate by state "
+            "unless there is one for each state of the largest. "
             "Give the economy a LadderIncome of one size, and fit it with WealthLikelihood."
         )
 
@@ -279,6 +300,8 @@ def _scaled_to_the_data(
     """Return the parameters of these links, with ``tfp`` set to match the data's median."""
     steps, up, down = np.exp(links).T
     economy = parent.replace(income=LadderIncome(steps=steps, up=up, down=down))
+    if isinstance(problem.economy.rho, tuple) and not isinstance(economy.rho, tuple):
+        economy = economy.replace(rho=(economy.rho,) * (len(steps) + 1))
     theta = box.theta(box.clip(box.of(problem.theta_of(economy))))
     law = problem.economy_at(theta).replace(borrowing_limit=0.0).solve(tol=0.05).wealth
     exponent = 1.0 - economy.parameters.get("alpha", 0.0)

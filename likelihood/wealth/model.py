@@ -38,8 +38,10 @@ class WealthLikelihood(Likelihood):
     macro : mapping, optional
         Independent normal measurements, ``name: (value, standard error)``, of ``labor_share``,
         ``capital_output``, ``depreciation_share``, ``r`` or another of the economy's aggregates.
-    income_error : float
-        The standard deviation of measurement error in log income, for a sample with ``income``.
+    income_error : float or "estimate"
+        The standard deviation of measurement error in log income, for a sample with ``income``. By
+        default it is estimated for total income, for a sample in which some have none, and for an
+        economy with death or return risk. An estimate is in the fit's ``statistics``.
     grid : array_like, optional
         A grid to keep throughout. By default one is built from the data; :meth:`fit` refines it,
         and leaves the model on its final grid.

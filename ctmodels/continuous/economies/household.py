@@ -45,8 +45,11 @@ class Lives(Savers):
             )
 
     def _discount_rates(self) -> FloatArray:
-        """Return rho by type and income state."""
-        return _discount_rates(self.rho, self.rho_sd, self.types, self.income.levels.size)
+        """Return rho by type and income state. Each patience comes with each fixed effect."""
+        rates = _discount_rates(self.rho, self.rho_sd, self.types, self.income.levels.size)
+        return (
+            rates if (effects := self.income.effects.size) == 1 else rates.repeat(effects, axis=0)
+        )
 
 
 @functools.lru_cache(maxsize=64)
@@ -133,6 +136,7 @@ class Household(Governed, Lives):
         Returns
         -------
         ndarray, shape (n, states)
+            If income has fixed effects, there is a first axis of types.
         """
         a = _checks.array("wealth", wealth).reshape(-1, 1)
         rest = self.borrowing_wedge * np.minimum(a, 0.0)
@@ -178,9 +182,21 @@ class Household(Governed, Lives):
         gross, state = self.r + (1.0 - self.inheritance) * self.death_rate, self.government
         return gross if state is None else gross - state.capital_tax * self.r - state.wealth_tax
 
+    def _efficiency(self) -> FloatArray:
+        """Return the income levels by state; with fixed effects, shape (types, 1, states)."""
+        if self.income.effects.size == 1:
+            return self.income.levels
+        return np.tile(self.income.effects, self.types)[:, None, None] * self.income.levels
+
+    def _by_type(self, by_state: FloatArray) -> FloatArray:
+        """Return values like :meth:`_efficiency` with shape (types, states)."""
+        if by_state.ndim > 1:
+            return by_state[:, 0]
+        return by_state[None].repeat(self.types * self.income.effects.size, axis=0)
+
     def _take_home(self) -> FloatArray:
         """Return what one unit of hours earns after tax, by state."""
-        gross = self.w * self.income.levels
+        gross = self.w * self._efficiency()
         if self.government is None:
             return gross
         return self.government._kept(gross, self.w * self.income.mean)
@@ -188,7 +204,7 @@ class Household(Governed, Lives):
     def _fixed_income(self) -> FloatArray:
         """Return the income that depends on neither wealth nor a choice, by state."""
         if self.government is None and not self.frisch:
-            return self.w * self.income.levels
+            return self.w * self._efficiency()
         income = np.zeros(self.income.levels.size) if self.frisch else self._take_home()
         return income if self.government is None else income + self.government.transfer
 
@@ -214,7 +230,7 @@ class Household(Governed, Lives):
         if self.government is None and not self.frisch:
             return {}
         hours = self._hours(earned)
-        flows = {"hours": hours, "labor": hours * self.income.levels}
+        flows = {"hours": hours, "labor": hours * self._efficiency()}
         if (state := self.government) is not None:
             kept = earned if self.frisch else self._take_home()
             taxes = {
@@ -223,7 +239,7 @@ class Household(Governed, Lives):
                 "wealth_revenue": state._on_wealth(wealth),
             }
             flows |= taxes | {"revenue": np.asarray(sum(taxes.values()))}
-        shape = np.broadcast_shapes(np.shape(wealth), np.shape(earned))
+        shape = np.broadcast_shapes(np.shape(wealth), np.shape(earned), flows["labor"].shape)
         return {name: np.broadcast_to(flow, shape) for name, flow in flows.items()}
 
     def _linear_resources(self, column: FloatArray) -> FloatArray:
@@ -240,17 +256,16 @@ class Household(Governed, Lives):
         return whole - linear
 
     def _problem(self) -> HouseholdProblem:
-        income, types = self.income, self.types
+        income, earned = self.income, self._by_type(self._fixed_income())
         redefined = type(self).resources is not Household.resources
         bent = redefined or (self.borrowing_wedge > 0 and self.borrowing_limit < 0)
         if self.government is not None:
             bent = bent or self.government._bends(self.borrowing_limit)
-        earned = self._fixed_income()[None]
         problem = HouseholdProblem(
             gamma=self.gamma,
             rho=self._discount_rates(),
             generator=income.generator,
-            income=earned.repeat(types, axis=0) if types > 1 else earned,
+            income=earned,
             interest=self._interest,
             nonlinear=self._nonlinear_resources if bent else None,
             return_sd=self.return_sd,
@@ -258,7 +273,7 @@ class Household(Governed, Lives):
             newborn_wealth=self.newborn_wealth,
             newborn_states=income.stationary,
             limit=self.borrowing_limit,
-            type_shares=_equal_shares(types),
+            type_shares=_equal_shares(len(earned)),
         )
         return self._with_hours(problem, self.frisch) if self.frisch else problem
 
@@ -267,8 +282,7 @@ class Household(Governed, Lives):
         pay, retention = self._take_home(), self._retention
         elasticity = retention / (1.0 / frisch + 1.0 - retention)
         earnings = pay * (retention * pay / (self.disutility or 1.0)) ** elasticity
-        by_type = np.tile(earnings, (self.types, 1))
-        return problem._replace(earnings=by_type, earnings_elasticity=elasticity)
+        return problem._replace(earnings=self._by_type(earnings), earnings_elasticity=elasticity)
 
 
 _SAVERS, _LIVES = ([field.name for field in dataclasses.fields(c)] for c in (Savers, Lives))

@@ -42,7 +42,7 @@ class WageEconomy(Economy):
 
     @property
     def _has_closed_form(self) -> bool:
-        return "_CLOSED_FORM" in vars(type(self))
+        return "_CLOSED_FORM" in vars(type(self)) and not self.income._DIFFERENCED
 
     def _by_rate(self, r: float) -> Conditions:
         if not self._has_closed_form:

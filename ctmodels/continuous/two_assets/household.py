@@ -64,6 +64,8 @@ class TwoAssetSavers(Parametrised):
                 "income must be a PoissonIncome, LadderIncome or DiffusionIncome; got "
                 f"{type(self.income).__name__}. Convert a MarkovChain with its to_poisson()."
             )
+        if self.income.effects.size > 1:
+            raise InputError("Two assets have no permanent types. Set fixed_effect_sd to 0.")
         self._check("gamma", "rho", above=0)
         self._check("borrowing_limit", at_most=0)
         self._check("borrowing_wedge", "convex_cost", "cost_offset", "death_rate", at_least=0)

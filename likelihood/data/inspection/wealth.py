@@ -193,7 +193,8 @@ def _other_columns(sample: WealthSample) -> list[str]:
         if data is not None and (codes := find_codes(Tally.of(data, sample.clusters))):
             warnings.append(code_warning(name, data, codes))
     if sample.income is not None and not warnings:
-        years = np.quantile(np.abs(sample.wealth), 0.75) / np.quantile(sample.income, 0.75)
+        earned = sample.income[sample.income > 0]
+        years = np.quantile(np.abs(sample.wealth), 0.75) / np.quantile(earned, 0.75)
         if years and not _YEARS_OF_INCOME[0] < years < _YEARS_OF_INCOME[1]:
             warnings.append(
                 f"Wealth is about {years:.3g} times income, so their units seem to differ. "

@@ -13,7 +13,9 @@ import numpy as np
 
 from ctmodels._typing import FloatArray, IntArray
 from ctmodels.inequality import statistics_if_defined
+from likelihood.wealth.fitting.income import USUAL_ERROR, Nuisance, ReportedIncome
 from likelihood.wealth.fitting.problem import Problem
+from likelihood.wealth.fitting.pulse import beat
 from likelihood.wealth.survey.blur import blur_matrix
 
 
@@ -68,6 +70,7 @@ class Objective:
                 self.emphasis = bins.sizes[: self.last + 1] / data.size
         by_state = data is not None and data.sample.states is not None
         self.observed_states = model.shape()[1] if by_state else 0
+        self.last_income_error = 1.0  # where the search for the next one starts
         self._counts: dict[int, Counts] = {}
         self._latest: tuple[bytes, Evaluation] | None = None
 
@@ -78,6 +81,7 @@ class Objective:
             self._latest = None
             self.law.solve(self.problem.economy_at(theta), theta.copy())
             self._latest = key, Evaluation(self)
+            beat(self.grid.size, self._latest[1].loglike)
         return self._latest[1]
 
     def counts(self, classes: int) -> Counts:
@@ -105,10 +109,13 @@ class Evaluation:
         if objective.transfer is not None:
             self._transfer = objective.transfer * np.exp(self._log_units)
             self._log_units = np.zeros(len(self._transfer))
-        logs, self._emission = self._log_units, self._emit()
+        logs = self._log_units
         if last is not None:
             self._tail = np.exp(np.minimum(logs[last:] - logs[last], 600.0))
-        self._sharp = self._reported(self.law.bins.dot(self._emission))
+        self._income = income = self._observed_income()
+        self._sharp = self._reported(
+            income.table() if income else self.law.bins.dot(self._emission)
+        )
         self.cells = self._blurred(self._sharp)
         self._first = int(self._problem.below == "drop")
         self._data = objective.counts(self.cells.shape[1])
@@ -151,25 +158,50 @@ class Evaluation:
         inequality = statistics_if_defined(self.law.wealth().inequality)
         return self.law.aggregates() | inequality | self.law.features(costly=costly)
 
-    def _emit(self) -> FloatArray:
-        """Return the probability of each class of observation, by state."""
-        states, data = self.law.bins.shape[1], self._problem.observations
+    @property
+    def _emission(self) -> FloatArray:
+        """The matrix that sums the law's columns into the observed states."""
+        states = self.law.bins.shape[1]
         if self._problem.joint is not None:
             return _fixed_emission(states, states)
-        if data is None or data.income_edges is None:
-            return _fixed_emission(states, self._objective.observed_states)
-        from scipy.special import ndtr
+        return _fixed_emission(states, self._objective.observed_states)
 
-        z = np.pad(self._income_scores, ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
-        return np.where(z[:, :-1] > 0, -np.diff(ndtr(-z)), np.diff(ndtr(z)))
+    def _observed_income(self) -> ReportedIncome | None:
+        """Return the law of reported income, at the error that is held or that fits best."""
+        objective, data = self._objective, self._problem.observations
+        if data is None or data.income_edges is None:
+            return None
+        nodes = objective.grid[:: objective.stride]
+        income = ReportedIncome(self.law, data, np.append(nodes[0], 0.5 * (nodes[1:] + nodes[:-1])))
+        if not isinstance(held := self._problem.income_error, str):
+            income.use(held)
+            return income
+        cells, bins, counts, size, _ = objective.counts(data.class_count)
+        units = np.exp(np.minimum(-self._log_units.take(bins), 600.0))
+        floor = counts * (self._problem.outliers / size) * units
+        income.estimate(objective.last_income_error, self._reported, cells, counts, floor)
+        objective.last_income_error = income.error
+        return income
+
+    @property
+    def income_error(self) -> float:
+        """The standard deviation of the error in log income: held, or else estimated."""
+        if self._income is not None:
+            return self._income.error
+        return USUAL_ERROR if isinstance(held := self._problem.income_error, str) else held
 
     @cached_property
-    def _income_scores(self) -> FloatArray:
-        """The edges of the income classes, in measurement errors from each state's income."""
-        law, data = self.law, self._problem.observations
-        assert data is not None and data.income_edges is not None
-        logs = np.log(np.maximum(law.income(), 1e-300))
-        return (data.income_edges - logs[:, None]) / self._problem.income_error
+    def nuisance(self) -> Nuisance | None:
+        """What estimating the error in income takes from the other parameters, if it is done."""
+        income = self._income
+        if income is None or not isinstance(self._problem.income_error, str) or not income.interior:
+            return None
+        change = self._reported(income.by_error())
+        scores = change / np.where(self.cells > 0, self.cells, np.inf)
+        information = float((self.expected * scores**2).sum())
+        weights = self.expected * scores / np.where(self.cells > 0, self.cells, np.inf)
+        shared = np.einsum("pkc,kc->p", self._own_slopes, weights)
+        return Nuisance(change, scores, information, shared / information) if information else None
 
     def _reported(self, cells: FloatArray) -> FloatArray:
         """Move the law's bins, the second axis from the end, into those that are counted."""
@@ -186,15 +218,18 @@ class Evaluation:
     @cached_property
     def _slopes(self) -> FloatArray:
         """The derivatives of the cells, shape (parameters, bins, classes)."""
-        law, data = self.law, self._problem.observations
-        slopes = law.slopes()
+        if (nuisance := self.nuisance) is None:
+            return self._own_slopes
+        # The error follows the economy. This leaves the score as it is, but lowers the information.
+        return self._own_slopes - nuisance.regression[:, None, None] * nuisance.change
+
+    @cached_property
+    def _own_slopes(self) -> FloatArray:
+        if self._income is not None:
+            return self._reported(self._income.slopes())
+        slopes = self.law.slopes()
         parameters, bins, states = slopes.shape
         d_cells = slopes.reshape(-1, states).dot(self._emission).reshape(parameters, bins, -1)
-        if data is not None and data.income_edges is not None:
-            density = np.exp(-0.5 * self._income_scores**2) / math.sqrt(2.0 * math.pi)
-            by_log = -np.diff(np.pad(density, ((0, 0), (1, 1)))) / self._problem.income_error
-            d_logs = law.income_slopes() / np.maximum(law.income(), 1e-300)
-            d_cells += law.bins @ (d_logs[:, :, None] * by_log)
         return self._blurred(self._reported(d_cells))
 
     @cached_property

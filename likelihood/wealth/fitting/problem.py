@@ -17,6 +17,8 @@ class Problem(NamedTuple):
 
     Attributes
     ----------
+    income_error : float or "estimate"
+        An estimate is made afresh for each economy, so that it is concentrated out.
     tail : GridNeeds
         The economy's needs that do not depend on prices.
     bins : SurveyBins or None
@@ -35,7 +37,7 @@ class Problem(NamedTuple):
     observations: Observations | None
     below: str
     macro: Mapping[str, tuple[float, float]]
-    income_error: float
+    income_error: float | str
     scheme: str
     tail: GridNeeds
     bins: SurveyBins | None

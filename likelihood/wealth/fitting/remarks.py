@@ -17,6 +17,7 @@ from likelihood.wealth.fitting.uncertainty import Uncertainty
 _FEW_CLUSTERS = 30  # below this, a clustered variance is itself too noisy to trust
 _WEAK = 1e-4  # an eigenvalue of the unit-diagonal information below which a ridge is named
 _WRONG_STATES = 0.25  # the share of households in other states than the economy gives them
+_MOSTLY_ERROR = 0.75  # the share of log income's variance that an estimated error may explain
 _MISSED = 3.0  # the standard errors by which a macro measurement is missed before that is said
 
 
@@ -187,6 +188,40 @@ def notes(search: Search, objective: Objective, spiky: bool, cov_type: str) -> I
         )
     if failures := search.failures - search.given_up:
         yield f"{failures} start(s) found no finite likelihood."
+
+
+def income_notes(problem: Problem, estimated: dict[str, float]) -> Iterator[str]:
+    """Yield how observed income was treated."""
+    if (data := problem.data).income_edges is None:
+        return
+    kind = "labour income (--income-kind)"
+    if data.sample.income_kind == "total":
+        kind = "labour income plus the interest on wealth"
+    size = f"is held at {problem.income_error}"
+    if estimated:
+        size = "is estimated as {income_error:.3g} (std. error {income_error_bse:.2g})"
+    note = f"Income is {kind}, reported with a normal error in logs whose s.d. {size}."
+    yield note.format(**estimated).replace(" (std. error nan)", ", on its bound")
+    if data.no_income:
+        yield (
+            f"{data.no_income:.1%} of households report no positive income. They are kept, and "
+            "count by their wealth alone."
+        )
+
+
+def income_doubts(problem: Problem, estimated: dict[str, float]) -> Iterator[str]:
+    """Warn where the estimated error, and not the economy, accounts for the spread of income."""
+    if not estimated or (income := problem.data.sample.income) is None:
+        return
+    income, weights = income[problem.data.rows], problem.data.weights
+    variance = np.cov(np.log(income[income > 0]), aweights=weights[income > 0], ddof=0)
+    if estimated["income_error"] ** 2 > _MOSTLY_ERROR * variance > 0:
+        yield (
+            f"The error in log income, {estimated['income_error']:.2f}, is most of its whole "
+            f"standard deviation, {math.sqrt(variance):.2f}, so the economy explains little of who "
+            "earns what. Give it a richer income process (--income-process or --diffusion, or "
+            "--economy perpetual-youth), or free its volatility."
+        )
 
 
 def _censoring(objective: Objective) -> Iterator[str]:

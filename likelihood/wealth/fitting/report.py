@@ -9,6 +9,7 @@ import pandas as pd
 
 from ctmodels.inequality import statistics_if_defined
 from likelihood.wealth.fitting import remarks, trust, two_assets
+from likelihood.wealth.fitting.first_step import first_step_note
 from likelihood.wealth.fitting.maximum import Maximum, Search
 from likelihood.wealth.fitting.uncertainty import Uncertainty
 from likelihood.wealth.result import WealthFit
@@ -27,7 +28,7 @@ class Report:
         self.search, self.maximum, self.checks = search, maximum, checks
         self.objective, self.theta = maximum.objective, maximum.optimum.theta
         self.problem, self.data = self.objective.problem, self.objective.problem.data
-        self.errors = Uncertainty(self.objective, self.theta, search.coordinates)
+        self.errors = Uncertainty(self.objective, self.theta, search.coordinates, costly=checks)
         self.distance = self._largest_gap()
         critical = _KOLMOGOROV_1_PERCENT / math.sqrt(self.data.size)
         self.poor = self.distance > max(critical, _HARMLESS_GAP)
@@ -61,7 +62,13 @@ class Report:
         doubts = [*remarks.doubts(self.maximum, self.errors), *design_doubts(self.data)]
         bread = self.errors.curvature() if self.poor and self.checks else self.errors.information
         covs, flat = self.errors.covariances(bread)
-        implied = self.errors.implied(self.errors.spread(cov_type, bread) if self.checks else None)
+        spread = self.errors.spread(cov_type, bread) if self.checks else None
+        shifts = self.errors.shifts(bread if cov_type == "sandwich" else self.errors.information)
+        implied = self.errors.implied(spread, shifts)
+        if estimated := self.errors.income_error(bread):
+            statistics |= estimated
+            statistics["aic"] += 2.0
+            statistics["bic"] += math.log(self.data.size)
         doubts += remarks.flat_directions(problem, self.errors, flat)
         for name, warning in remarks.unidentified(problem):
             doubts.append(warning)
@@ -76,6 +83,10 @@ class Report:
             inequality = pd.concat([inequality, two_assets.comparison(self.objective, self.theta)])
             doubts += two_assets.doubts(problem)
             notes[:0] = two_assets.notes(self.objective, self.theta)
+        if self.errors.first is not None:
+            notes.append(first_step_note(problem.economy, self.errors.carried_shares(bread)))
+        notes += remarks.income_notes(problem, estimated)
+        doubts += remarks.income_doubts(problem, estimated)
         fit = WealthFit(
             params=pd.Series(self.theta, index=list(problem.free)),
             cov=covs[cov_type],

@@ -180,7 +180,8 @@ class Climber:
         raise ConvergenceError(
             "The economy gives some observations no probability at any parameters tried: its "
             "wealth is bounded, or an income class is out of its reach. Censor more of the top "
-            "(top_censor), free more parameters, or give it more income states."
+            "(--top-censor), free more parameters, or give it more income states. With --income, "
+            "estimate its error (--income-error estimate)."
         )
 
 

@@ -10,6 +10,8 @@ from ctmodels._typing import FloatArray
 from ctmodels.errors import ModelError
 from likelihood._information import FLAT, Spectrum, covariance, generalised_inverse
 from likelihood._optimize.trust_region import Coordinates
+from likelihood.wealth.fitting.first_step import first_step
+from likelihood.wealth.fitting.income import ESTIMATE
 from likelihood.wealth.fitting.maximum import inside
 from likelihood.wealth.fitting.objective import Objective
 from likelihood.wealth.fitting.spikes import without_spikes
@@ -24,9 +26,19 @@ class Uncertainty:
         Which free parameters are not on a bound; ``names`` lists them.
     spiky : bool
         Whether a spike in the density was left out of the information.
+    first : FirstStep or None
+        The effects of errors in an income process that was estimated beforehand. ``meat`` includes
+        their variance, ``carried``. ``costly`` adds those on the figures that take further solves.
     """
 
-    def __init__(self, objective: Objective, theta: FloatArray, coordinates: Coordinates) -> None:
+    def __init__(
+        self,
+        objective: Objective,
+        theta: FloatArray,
+        coordinates: Coordinates,
+        *,
+        costly: bool = False,
+    ) -> None:
         self.objective, self.theta, self._coordinates = objective, theta, coordinates
         self.loose, data = inside(theta, coordinates), objective.problem.data
         self.names = np.array(objective.problem.free)[self.loose].tolist()
@@ -35,7 +47,48 @@ class Uncertainty:
         self.information = information[block]
         meat = data.meat(scores, objective.edges, objective.last)
         self.meat = (meat + objective(theta).macro_information)[block]
-        self._scores = scores
+        self._scores, self.carried = scores, np.zeros(self.meat.shape)
+        self.first = first_step(objective, theta, costly=costly)
+        if self.first is not None:
+            self.carried = (self.first.scores.T @ self.first.scores)[block]
+            self.meat = self.meat + self.carried
+
+    def shifts(self, bread: FloatArray) -> FloatArray | None:
+        """Return how each error of the first step moves the loose parameters."""
+        if self.first is None:
+            return None
+        return self.first.scores[:, self.loose] @ generalised_inverse(bread)[0]
+
+    def carried_shares(self, bread: FloatArray) -> FloatArray:
+        """Return the share of each estimate's variance that is due to the first step."""
+        return self._shares(self.carried, bread)
+
+    def _shares(self, part: FloatArray, bread: FloatArray) -> FloatArray:
+        inverse, flat = generalised_inverse(bread)
+        own, whole = ((inverse @ x @ inverse).diagonal()[~flat] for x in (part, self.meat))
+        return own / whole
+
+    def income_error(self, bread: FloatArray) -> dict[str, float]:
+        """Return an estimated error in log income with its standard error, or nothing."""
+        objective, point = self.objective, self.objective(self.theta)
+        if (
+            objective.problem.data.income_edges is None
+            or objective.problem.income_error != ESTIMATE
+        ):
+            return {}
+        found = {"income_error": point.income_error, "income_error_bse": math.nan}
+        if (own := point.nuisance) is not None:
+            # It moves with its own score, and with the estimates, whose score is independent.
+            scores = own.scores * (
+                1.0 if objective.emphasis is None else objective.emphasis[:, None]
+            )
+            meat = objective.problem.data.meat(scores[None], objective.edges, objective.last)
+            slopes = own.regression[self.loose]
+            variance = (
+                meat.item() / own.information**2 + slopes @ self.spread("sandwich", bread) @ slopes
+            )
+            found["income_error_bse"] = point.income_error * math.sqrt(variance)
+        return found
 
     def imputed_shares(self, bread: FloatArray) -> FloatArray | None:
         """Return the share of each estimate's variance that is due to imputation, if any is."""
@@ -43,13 +96,12 @@ class Uncertainty:
         if data.sample.design is None or data.sample.design.copies == 1 or not self.names:
             return None
         parts = data.score_variance(self._scores[self.loose], objective.edges, objective.last)
-        inverse, flat = generalised_inverse(bread)
-        imputed, whole = ((inverse @ x @ inverse).diagonal() for x in (parts.imputation, self.meat))
-        return imputed[~flat] / whole[~flat]
+        return self._shares(parts.imputation, bread)
 
     def covariances(self, bread: FloatArray) -> tuple[dict[str, pd.DataFrame], list[str]]:
         """Return the inverse information and the sandwich, and warnings of flat directions."""
-        by_information, flat = covariance(self.information, self.names)
+        meat = None if self.first is None else self.information + self.carried
+        by_information, flat = covariance(self.information, self.names, meat=meat)
         sandwich = covariance(bread, self.names, meat=self.meat)[0]
         tables = {"information": by_information, "sandwich": sandwich}
         return {name: self._expanded(block) for name, block in tables.items()}, flat
@@ -57,7 +109,8 @@ class Uncertainty:
     def spread(self, cov_type: str, bread: FloatArray) -> FloatArray:
         """Return the covariance of the loose parameters, with flat directions left out."""
         if cov_type != "sandwich":
-            return generalised_inverse(self.information)[0]
+            inverse = generalised_inverse(self.information)[0]
+            return inverse + inverse @ self.carried @ inverse
         inverse = generalised_inverse(bread)[0]
         return inverse @ self.meat @ inverse
 
@@ -107,10 +160,11 @@ class Uncertainty:
         concave = np.isfinite(observed).all() and Spectrum.of(observed).values[0] > FLAT
         return observed if concave else self.information
 
-    def implied(self, spread: FloatArray | None) -> pd.DataFrame:
+    def implied(self, spread: FloatArray | None, shifts: FloatArray | None = None) -> pd.DataFrame:
         """Return what the estimates imply, with delta-method errors where it is identified.
 
-        Without ``spread`` there are no errors, and nothing that takes further solves.
+        Without ``spread`` there are no errors, and nothing that takes further solves. After a
+        first step, ``shifts`` are the moves of the loose parameters that its errors cause.
         """
         values = pd.Series(self.objective(self.theta).implied(costly=spread is not None))
         errors = np.full(values.size, math.nan)
@@ -132,5 +186,9 @@ class Uncertainty:
             eigenvalues, vectors, scale = Spectrum.of(self.information)
             along_flat = np.linalg.norm((slopes / scale) @ vectors[:, eigenvalues <= FLAT], axis=1)
             identified = along_flat <= 1e-4 * np.linalg.norm(slopes / scale, axis=1)
-            errors[identified] = np.sqrt(np.abs(((slopes @ spread) * slopes).sum(1)))[identified]
+            variances = ((slopes @ spread) * slopes).sum(1)
+            if self.first is not None and shifts is not None:
+                direct = self.first.implied  # Its errors move these figures directly, too.
+                variances += (direct * (direct + 2.0 * shifts @ slopes.T)).sum(axis=0)
+            errors[identified] = np.sqrt(np.abs(variances))[identified]
         return pd.DataFrame({"estimate": values, "std_error": errors})

@@ -21,6 +21,7 @@ from likelihood.data.variance import resampler
 from likelihood.results import Estimate
 from likelihood.runs import Run, run_tasks
 from likelihood.wealth.core import Likelihood
+from likelihood.wealth.fitting.first_step import errors_of
 from likelihood.wealth.result import WealthFit
 from likelihood.wealth.studies.anchoring import described, fits_poorly
 from likelihood.wealth.studies.resuming import resumed
@@ -201,6 +202,8 @@ def _left_out(model: Likelihood) -> Iterator[str]:
             "The bootstrap uses neither replicate weights nor the variance between imputations. "
             "The fit's own standard errors do."
         )
+    if errors_of(model.economy, model.free):
+        yield "The bootstrap takes the income process as known. The fit's own errors do not."
 
 
 def _doubts(fit: WealthFit, method: str, run: Run, on_bound: int) -> Iterator[str]:

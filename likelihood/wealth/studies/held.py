@@ -39,7 +39,7 @@ def held_values(model: Likelihood) -> dict[str, float]:
     if (
         model.data is not None
         and model.data.income is not None
-        and "income_error" not in model.free
+        and not isinstance(model.income_error, str)
     ):
         values["income_error"] = model.income_error
     for name, (value, error) in model.macro.items():

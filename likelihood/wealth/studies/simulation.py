@@ -10,6 +10,7 @@ import numpy as np
 from ctmodels._typing import FloatArray, IntArray
 from ctmodels.distribution import WealthDistribution
 from ctmodels.errors import InputError
+from ctmodels.laws import BinnedLaw
 from likelihood.data.sample import WealthSample
 from likelihood.data.two_assets import TwoAssetSample
 from likelihood.wealth.core import Likelihood
@@ -30,11 +31,15 @@ class Population:
     wealth : WealthDistribution
         The law of true wealth.
     income : ndarray or None
-        Labour income by state, if it is observed.
+        Labour income by state, if it is observed; with fixed effects, by type and state.
     bins : SurveyBins or None
         The measurement error, and where the rich are oversampled, how densely.
     liquid : LiquidGivenIlliquid or None
         With two assets, ``wealth`` is illiquid, and this draws the other.
+    total : bool
+        Whether income includes the interest on wealth.
+    no_income : float
+        The share who report none.
     """
 
     wealth: WealthDistribution
@@ -44,16 +49,21 @@ class Population:
     income_error: float
     bins: SurveyBins | None
     liquid: LiquidGivenIlliquid | None = None
+    total: bool = False
+    no_income: float = 0.0
 
     @classmethod
     def of(cls, model: Likelihood, theta: FloatArray, observe: str) -> Population:
         """Solve `model` at `theta`. Households that the likelihood would drop are never drawn."""
-        law, bins = model._evaluate(theta).law, model._problem.bins
+        point, data = model._evaluate(theta), model._problem.observations
+        law, bins = point.law, model._problem.bins
         wealth, income = law.wealth(), None
         if observe == "income":
             if not model._current_objective().exact:
                 raise InputError("Only a continuous-time economy can be surveyed for income.")
-            income = law.income()[: wealth.log_mass.shape[1]]
+            income = law.income()
+            if model.economy.income.effects.size > 1:
+                wealth = _by_column(law, model.grid[:: model._problem.stride])
         # With measurement error, some of those at a limit below zero report more than it.
         if model.below == "drop" and not (model.wealth_error and wealth.edges[0] < 0):
             wealth = wealth.above_limit()
@@ -63,7 +73,9 @@ class Population:
                 raise InputError("A survey of two assets observes those, and no income or state.")
             liquid = LiquidGivenIlliquid(*law.joint(), model.wealth_error)  # type: ignore[attr-defined, call-arg]
         means = model.aggregates(theta)
-        return cls(wealth, means, observe, income, model.income_error, bins, liquid)
+        total = data is not None and data.sample.income_kind == "total"
+        reports = (total, 0.0 if data is None else data.no_income)
+        return cls(wealth, means, observe, income, point.income_error, bins, liquid, *reports)
 
     @property
     def reported(self) -> WealthDistribution:
@@ -83,14 +95,25 @@ class Population:
         else:
             wealth, states = self.wealth.rvs_joint(n, seed=rng)
         liquid = None if self.liquid is None else self.liquid(wealth, rng)
+        interest = self.aggregates["r"] * wealth if self.total else 0.0
         if self.bins is not None and self.bins.error:
             wealth = wealth * rng.lognormal(0, self.bins.error, wealth.size)
         if liquid is not None:
             return TwoAssetSample(liquid, wealth, weights)
         if self.income is None:
             return WealthSample(wealth, weights, states=states)
-        income = self.income[states] * rng.lognormal(0, self.income_error, wealth.size)
-        return WealthSample(wealth, weights, income=income)
+        income = (self.income[states] + interest) * rng.lognormal(0, self.income_error, wealth.size)
+        if self.no_income:
+            income[rng.random(income.size) < self.no_income] = 0.0
+        kind = "total" if self.total else "labor"
+        return WealthSample(wealth, weights, income=income, income_kind=kind)
+
+
+def _by_column(law: BinnedLaw, edges: FloatArray) -> WealthDistribution:
+    """Return the law with a column for each type and state, since the types earn differently."""
+    with np.errstate(divide="ignore"):
+        logs = np.log(np.maximum(law.bins, 0.0)) + law.log_units[:, None]
+    return WealthDistribution(edges, logs)
 
 
 def oversampled(

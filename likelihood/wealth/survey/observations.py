@@ -29,6 +29,8 @@ class Observations:
         bracket or a rounded answer straddles that.
     squares : ndarray
         Each row's squared weight; for a bracket, the sum of its households' squared weights.
+    no_income : float
+        The share that reports no positive income. If there are any, they are the last class.
     cap, censor_point : float or None
         The survey's own top code, and the wealth above which rows count only as being above it.
     """
@@ -58,6 +60,7 @@ class Observations:
         self._first_above = int(self.wealth.searchsorted(self.floor, side="right"))
         self._require_some()
         self._weigh(weights[self.rows])
+        self.no_income = 0.0
         self.classes, self.class_count, self.income_edges = self._classify()
         top = self.wealth[-1] if top_censor is None else self.quantile(top_censor)
         self.cap = None if found is None else found.cap
@@ -149,10 +152,14 @@ class Observations:
             return states[self.rows], int(states.max()) + 1, None
         if income is None:
             return None, 1, None
-        logs = np.log(income[self.rows])
+        if not (some := income[self.rows] > 0).any():
+            raise InputError("No household that is fitted has a positive income. Check --income.")
+        logs, classes = np.log(income[self.rows][some]), np.full(some.size, _INCOME_CLASSES)
         low, high = np.quantile(logs, [0.005, 0.995])
         edges = np.linspace(low, high, _INCOME_CLASSES - 1)
-        return edges.searchsorted(logs), _INCOME_CLASSES, edges
+        classes[some] = edges.searchsorted(logs)
+        self.no_income = float(self.weights[~some].sum() / self.size)
+        return classes, _INCOME_CLASSES + (not some.all()), edges
 
     def quantile(self, share: float) -> float:
         """Return a weighted quantile of wealth."""
@@ -222,7 +229,7 @@ class Observations:
         log_widths = table[1:dense].sum(axis=1) @ np.log(np.diff(grid[:dense]))
         if self.income_edges is not None:
             spacing = self.income_edges[1] - self.income_edges[0]
-            log_widths += table[:, 1:-1].sum() * math.log(spacing or 1.0)
+            log_widths += table[:, 1 : _INCOME_CLASSES - 1].sum() * math.log(spacing or 1.0)
         return table, float(log_widths)
 
     def meat(self, scores: FloatArray, grid: FloatArray, last: int | None) -> FloatArray:

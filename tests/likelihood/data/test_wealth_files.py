@@ -55,11 +55,8 @@ def test_long_identifiers_stay_apart(saved):
 def test_rows_that_cannot_be_used_are_counted():
     frame = pd.DataFrame({"wealth": [1, 2, 3, 4], "w": [1, 0, 1, 2], "y": [10, 10, 0, 20]})
     sample = read_wealth(frame, weight="w", income="y", scale=0.1)
-    assert sample.wealth.tolist() == [0.1, 0.4] and sample.income.tolist() == [1, 2]
-    assert sample.notes[-2:] == (
-        "Dropped 1 row where 'w' is zero (row 2).",
-        "Dropped 1 row where 'y' is not positive (row 3).",
-    )
+    assert sample.wealth == pytest.approx([0.1, 0.3, 0.4]) and sample.income.tolist() == [1, 0, 2]
+    assert sample.notes[-1] == "Dropped 1 row where 'w' is zero (row 2)."
     with pytest.raises(ModelError, match="row 2, column 'w': the weight -1 is negative"):
         read_wealth(frame.assign(w=[1, -1, 1, 1]), weight="w")
 
