@@ -17,16 +17,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ctmodels._numerics.jit import in_place
-from ctmodels._numerics.lanes import fours
 from ctmodels._typing import FloatArray
+from ctmodels.continuous.dynamics import linear_steps
 from ctmodels.continuous.dynamics.modes import Modes
-from ctmodels.continuous.dynamics.stepping import add_time, divide, leaning, neighbours
+from ctmodels.continuous.dynamics.stepping import add_time, divide, leaning
 from ctmodels.continuous.problem import HouseholdProblem
 from ctmodels.continuous.scheme import elimination, hjb, moves, tangents
-from ctmodels.continuous.scheme.arrays import MOVE, THETA
 from ctmodels.continuous.scheme.derivatives import Tangents
-from ctmodels.continuous.scheme.elimination import state_count
 from ctmodels.continuous.scheme.fokker_planck import WEIGHT
 from ctmodels.continuous.scheme.solver import Solver
 from ctmodels.continuous.scheme.tangents import D_FALL, D_RISE, D_THETA
@@ -50,7 +47,7 @@ class Total(NamedTuple):
     by_theta: Any = 0.0
     by_consumed: Any = 0.0
     by_earned: Any = 0.0
-    of_rich: float = 0.0
+    of_rich: Any = 0.0
 
 
 class _Reaction(NamedTuple):
@@ -65,7 +62,7 @@ class _Reaction(NamedTuple):
 class Inputs(NamedTuple):
     """Up to four changes in the problem, with their effects on choices.
 
-    ``values`` has a flat row for each change and foresight mode. The rest are the effects at a
+    ``values`` has a flat row for each foresight mode and change. The rest are the effects at a
     given value function: on choices, on net inflows, and on the returns of the very rich.
     """
 
@@ -92,59 +89,64 @@ class LinearHouseholds:
         """Solve the linear HJB equation for up to four changes in the problem."""
         solver, table = self.solver, self._tangents.changes
         source, inflow = np.zeros((2, *solver.mass.shape, 4))
-        reaction = self._react(changes, source)
-        settings = (solver.states, self._rich())
+        reaction, settings = self._react(changes, source), (solver.states, self._rich())
         crossing, units = np.empty((solver.grid.size, 4)), np.ones(solver.units.shape[1:])
-        for k, (terms, change) in enumerate(zip(solver.terms, table.by_type, strict=True)):
-            point = (solver.choices[k], source[k], *settings)
-            tangents.hjb_source(solver.nodes, terms, change, *point)
+        for k, (terms, own) in enumerate(zip(solver.terms, table.by_type, strict=True)):
+            tangents.hjb_source(solver.nodes, terms, own, solver.choices[k], source[k], *settings)
             point = (solver.policy[k], reaction.policy[k], self._own_mass[k], units)
-            tangents.flow_source(terms, change, *point, crossing, inflow[k], *settings)
+            tangents.flow_source(terms, own, *point, crossing, inflow[k], *settings)
         pool, returns = self._pool_inflow(reaction), np.zeros((*solver.shape, 4))
         if solver.top is not None:
-            beyond, far = self.population.beyond, _FAR * solver.grid[-1]
+            beyond, far = self.population.beyond, _FAR * solver.grid[-1] * np.array([1.0, 2.0])
             pool += np.einsum("tj,jkd->tkd", beyond, table.generator)
             pool -= beyond[..., None] * table.death
             for k, change in enumerate(changes):
-                ends = change._replace(income=np.zeros(solver.shape)).resources(
-                    far * np.arange(1, 3)
-                )
-                returns[..., k] = (ends[:, 1] - ends[:, 0]) / far
-        values = np.empty((len(changes), self.foresight.a.size, solver.mass.size))
+                ends = change._replace(income=np.zeros(solver.shape)).resources(far)
+                returns[..., k] = (ends[:, 1] - ends[:, 0]) / far[0]
+        values = np.empty((self.foresight.a.size, len(changes), solver.mass.size))
         start = divide(self._lean, solver.policy, source, transposed=False)
-        for mode, (vector, _) in enumerate(self._expand(start, None)):
-            values[:, mode] = vector.reshape(-1, 4).T[: len(changes)]
-        return Inputs(values, reaction, inflow * self._shares[..., None], pool, returns)
+        for rows, (vector, _) in zip(values, self._expand(start, None), strict=True):
+            linear_steps.into_rows(vector.reshape(-1), rows)
+        inflow *= self._shares[..., None]
+        return Inputs(values, reaction, inflow, pool, returns)
 
     def cores(self, totals: Sequence[Total], inputs: Sequence[Inputs]) -> FloatArray:
         """Return the cores of up to four totals, shape (totals, inputs, memory, foresight)."""
-        solver, mass = self.solver, self.population.mass
-        values = (
-            np.concatenate([block.values for block in inputs]) if inputs[1:] else inputs[0].values
-        )
-        count, modes, flat = *values.shape[:2], values.reshape(-1, mass.size)
-        cores = np.zeros((self.memory.a.size + 1, count, modes + 1, 4))
-        stacked = Total(*(_side_by_side(own, mass.shape) for own in zip(*totals, strict=True)))
+        solver, mass, modes = self.solver, self.population.mass, self.memory.a.size + 1
+        stacked = Total._make(_side_by_side(own, mass.shape) for own in zip(*totals, strict=True))
         vector = divide(self._lean, solver.policy, stacked.by_mass, transposed=False)
-        pool, (by_value, by_theta) = stacked.by_pool[:, -1].copy(), np.empty((2, *vector.shape))
+        pool, (by_value, by_theta, growth) = (
+            stacked.by_pool[:, -1].copy(),
+            np.empty((3, *vector.shape)),
+        )
         inflow = _rows(inputs, [block.inflow for block in inputs])
         d_theta = _rows(inputs, [block.reaction.policy[..., D_THETA, :] for block in inputs])
         pool_inflow = _rows(inputs, [block.pool_inflow for block in inputs])
-        cores[-1] = self._at_given_masses(stacked, vector, inputs, flat)
-        growth, reacts = np.empty(vector.shape), self._by_value.policy
+        # Each mode's derivatives in the value function, and its direct effects by input.
+        weights, direct = (
+            np.empty((modes, len(totals), mass.size)),
+            np.empty((modes, len(inflow), 4)),
+        )
+        at_once, direct[-1] = self._at_given_masses(stacked, vector, inputs)
+        linear_steps.into_rows(at_once.reshape(-1), weights[-1])
         for mode, (expected, in_pool) in enumerate(self._expand(vector, pool, growth)):
             for k, terms in enumerate(solver.terms):
-                point = (solver.policy[k], reacts[k], mass[k], terms.generator, terms.death)
+                point = (solver.policy[k], self._reacts[k], mass[k], terms.generator, terms.death)
                 out = (by_value[k], by_theta[k], solver.states)
-                _weigh(self._lean, *point, expected[k], growth[k], *out)
-            cores[mode, :, -1] = inflow @ expected.reshape(-1, 4) + d_theta @ by_theta.reshape(
-                -1, 4
-            )
+                linear_steps.weigh(self._lean, *point, expected[k], growth[k], *out)
+            direct[mode] = inflow @ expected.reshape(-1, 4) + d_theta @ by_theta.reshape(-1, 4)
             if solver.top is not None:
                 self._add_at_top(by_value, self._pool_by_value, in_pool)
-                cores[mode, :, -1] += pool_inflow @ in_pool.reshape(-1, 4)
-            cores[mode, :, :-1] = (flat @ by_value.reshape(-1, 4)).reshape(count, modes, 4)
-        return np.ascontiguousarray(cores.transpose(3, 1, 0, 2)[: len(totals)])
+                direct[mode] += pool_inflow @ in_pool.reshape(-1, 4)
+            linear_steps.into_rows(by_value.reshape(-1), weights[mode])
+        flat, shape = (
+            weights.reshape(-1, mass.size),
+            (modes, len(totals), self.foresight.a.size, -1),
+        )
+        foreseen = [(flat @ b.values.reshape(-1, mass.size).T).reshape(shape) for b in inputs]
+        last = direct.swapaxes(1, 2)[:, : len(totals), None]
+        cores = np.concatenate([np.concatenate(foreseen, axis=3), last], axis=2)
+        return np.ascontiguousarray(cores.transpose(1, 3, 0, 2))
 
     def _rich(self) -> bool | None:
         return self.solver.rich or self._tangents.changes.tabulated or None
@@ -154,14 +156,18 @@ class LinearHouseholds:
         solver, along = self.solver, self._tangents
         along.policy.fill(0.0)
         along.changes.load(solver.problem, changes)
-        for k, (terms, change) in enumerate(zip(solver.terms, along.changes.by_type, strict=True)):
+        for k, (terms, own) in enumerate(zip(solver.terms, along.changes.by_type, strict=True)):
             arrays = (solver.choices[k], d_value[k], along.log_c[k], along.policy[k])
             settings = (solver.centering, solver.states, self._rich())
-            tangents.of_policy(solver.nodes, terms, change, *arrays, *settings)
+            tangents.of_policy(solver.nodes, terms, own, *arrays, *settings)
         (consumed, earned), d_top = np.zeros((2, *d_value.shape)), None
-        for k, change in enumerate(changes):
-            moved = self.population.change(solver, along, k, change)
-            consumed[..., k], earned[..., k] = moved.consumed, moved.earned
+        if not changes and not solver.rich:  # Then only consumption in the cells can move.
+            for cells in zip(solver.policy, solver.c, along.log_c, consumed, strict=True):
+                linear_steps.over_cells(*cells)
+        else:
+            for k, change in enumerate(changes or [HouseholdProblem()] * 3):
+                moved = self.population.change(solver, along, k, change)
+                consumed[..., k], earned[..., k] = moved.consumed, moved.earned
         policy = along.policy.copy()
         if solver.top is not None:
             point = (solver.nodes, solver.policy[:, -1], solver.problem.death_rate)
@@ -178,7 +184,14 @@ class LinearHouseholds:
         comb = np.zeros((*self.solver.mass.shape, 4))
         for k in range(3):
             comb[:, k::3, :, k] = 1.0
-        return self._react([HouseholdProblem()] * 3, comb)
+        return self._react([], comb)
+
+    @cached_property
+    def _reacts(self) -> FloatArray:
+        reacts = np.empty((*self.solver.mass.shape, 3, max(D_THETA, D_RISE, D_FALL) + 1))
+        for arrays in zip(self._by_value.policy, reacts, strict=True):
+            linear_steps.by_neighbour(*arrays)
+        return reacts
 
     def _pool_inflow(self, reaction: _Reaction) -> FloatArray:
         if reaction.top is None:
@@ -195,17 +208,15 @@ class LinearHouseholds:
             by_value[:, i] += reacts[..., i % 3, None] * weights
 
     def _at_given_masses(
-        self, totals: Total, on_nodes: FloatArray, inputs: Sequence[Inputs], values: FloatArray
-    ) -> FloatArray:
-        """Return the last row of the cores: what choices do to totals before anyone has moved."""
+        self, totals: Total, on_nodes: FloatArray, inputs: Sequence[Inputs]
+    ) -> tuple[FloatArray, FloatArray]:
+        """Return what the value function, and each input, do to totals before anyone has moved."""
         solver, mass, own = self.solver, self.population.mass, self._by_value
-        by_value, direct = (
-            np.zeros(on_nodes.shape),
-            np.zeros((sum(len(b.values) for b in inputs), 4)),
-        )
+        by_value = np.zeros(on_nodes.shape)
+        direct = np.zeros((sum(block.values.shape[1] for block in inputs), 4))
         shifted = np.empty(on_nodes.shape)
         for arrays in zip(solver.policy, on_nodes, shifted, strict=True):
-            _lean_on(self._lean, *arrays)
+            linear_steps.lean_on(self._lean, *arrays)
         for weight, part in (
             (totals.by_theta - shifted, lambda reaction: reaction.policy[..., D_THETA, :]),
             (totals.by_consumed, lambda reaction: reaction.consumed),
@@ -215,7 +226,7 @@ class LinearHouseholds:
                 weight = weight * mass[..., None]
                 direct += _rows(inputs, [part(b.reaction) for b in inputs]) @ weight.reshape(-1, 4)
                 for arrays in zip(part(own), weight, by_value, strict=True):
-                    _hand_on(*(np.ascontiguousarray(x) for x in arrays))
+                    linear_steps.hand_on(*(np.ascontiguousarray(x) for x in arrays))
         if own.top is not None:  # The very rich consume their returns, less their wealth's growth.
             weight = totals.of_rich[:, -1] * self.population.beyond[..., None]
             self._add_at_top(by_value, -own.top.growth, weight)
@@ -223,8 +234,7 @@ class LinearHouseholds:
                 b.returns - b.reaction.top.growth for b in inputs if b.reaction.top is not None
             ]
             direct += _rows(inputs, spent) @ weight.reshape(-1, 4)
-        foreseen = (values @ by_value.reshape(-1, 4)).reshape(len(direct), -1, 4)
-        return np.concatenate([foreseen, direct[:, None]], axis=1)
+        return by_value, direct
 
     def _expand(
         self, start: FloatArray, pool: FloatArray | None, growth: FloatArray | None = None
@@ -238,7 +248,7 @@ class LinearHouseholds:
         growth = np.empty(start.shape) if growth is None else growth
         for a, b in zip(*(self.memory if forward else self.foresight), strict=True):
             for arrays in zip(solver.policy, start, vector, strict=True):
-                _read_at_points(self._lean, *arrays, a + b)
+                linear_steps.read_at_points(self._lean, *arrays, a + b)
             if pool is not None and solver.top is not None:
                 duration = solver.top.duration(problem.generator, b + problem.death_rate)
                 in_pool = duration @ ((a + b) * pool)
@@ -246,7 +256,7 @@ class LinearHouseholds:
                 vector[:, -1] += solver.top.escape[..., None] * in_pool
             for rows, own in zip(self._factored(forward, b), vector, strict=True):
                 tangents.solve_four(rows, own, solver.states)
-            _next(vector.reshape(-1), start.reshape(-1), growth.reshape(-1), a, b)
+            linear_steps.advance(vector.reshape(-1), start.reshape(-1), growth.reshape(-1), a, b)
             yield vector, in_pool
 
     def _factored(self, forward: bool, rate: float) -> FloatArray:
@@ -284,7 +294,7 @@ def _side_by_side(arrays: Sequence[Any], shape: tuple[int, ...]) -> FloatArray:
     """Return up to four arrays as the last axis of one; those by type and state fill every node."""
     out = np.zeros((*shape, 4))
     for k, array in enumerate(arrays):
-        if np.any(array):
+        if np.ndim(array) or array:
             out[..., k] = array[:, None] if np.ndim(array) == 2 else array
     return out
 
@@ -292,84 +302,4 @@ def _side_by_side(arrays: Sequence[Any], shape: tuple[int, ...]) -> FloatArray:
 def _rows(inputs: Sequence[Inputs], arrays: Sequence[FloatArray]) -> FloatArray:
     """Return a flat row for each input, from its block's array of four directions."""
     pairs = zip(inputs, arrays, strict=True)
-    return np.concatenate([x.reshape(-1, 4).T[: len(block.values)] for block, x in pairs])
-
-
-@in_place
-def _next(vector: FloatArray, start: FloatArray, growth: FloatArray, a: float, b: float) -> None:
-    for i in range(vector.size):
-        growth[i] = b * vector[i] - (a + b) * start[i]
-        start[i] = vector[i] - start[i]
-
-
-@in_place
-def _lean_on(lean: FloatArray, policy: FloatArray, functions: FloatArray, out: FloatArray) -> None:
-    """Set ``out`` to the derivative of ``M functions`` in ``theta``."""
-    f, slope, last = fours(functions), fours(out), functions.shape[0] - 1
-    for i in range(last + 1):
-        for j in range(functions.shape[1]):
-            below, above = neighbours(lean, policy, i, j)
-            slope[i, j] = (f[max(i - 1, 0), j] - f[i, j]) * below
-            slope[i, j] += (f[min(i + 1, last), j] - f[i, j]) * above
-
-
-@in_place
-def _read_at_points(
-    lean: FloatArray, policy: FloatArray, functions: FloatArray, out: FloatArray, scale: float
-) -> None:
-    """Set ``out`` to ``scale M functions``."""
-    _lean_on(lean, policy, functions, out)
-    f, read = fours(functions), fours(out)
-    for i in range(functions.shape[0]):
-        for j in range(functions.shape[1]):
-            read[i, j] = (f[i, j] + read[i, j] * policy[i, j, THETA]) * scale
-
-
-@in_place
-def _hand_on(reacts: FloatArray, weights: FloatArray, out: FloatArray) -> None:
-    """Add to ``out`` the derivatives of a weighted sum of choices in the value at each node."""
-    weight, by_value, count = fours(weights), fours(out), weights.shape[0]
-    for i in range(count):
-        for n in range(max(i - 1, 0), min(i + 2, count)):
-            for j in range(weights.shape[1]):
-                by_value[n, j] += weight[i, j] * reacts[i, j, n % 3]
-
-
-@in_place
-def _weigh(
-    lean: FloatArray,
-    policy: FloatArray,
-    reacts: FloatArray,
-    mass: FloatArray,
-    generator: FloatArray,
-    death: float,
-    expected: FloatArray,
-    growth: FloatArray,
-    out_value: FloatArray,
-    out_theta: FloatArray,
-    states: int | None,
-) -> None:
-    """Differentiate ``mass (G expected - M growth)`` in the value function, through the policy.
-
-    ``out_theta`` gets the derivative of the second term in ``theta``.
-    """
-    J, last = state_count(states), mass.shape[0] - 1
-    e, by_value, by_theta = fours(expected), fours(out_value), fours(out_theta)
-    _lean_on(lean, policy, growth, out_theta)
-    for j in range(J):
-        by_value[0, j] = 0.0
-    for i in range(last + 1):
-        lower, upper = max(i - 1, 0), min(i + 1, last)
-        for j in range(J):
-            rise, fall = (e[upper, j] - e[i, j]) * mass[i, j], (e[lower, j] - e[i, j]) * mass[i, j]
-            theta = by_theta[i, j] * -mass[i, j]
-            by_theta[i, j], up = theta, policy[i, j, MOVE] > 0.0
-            if reacts[i, j, D_THETA, i % 3] != 0.0:
-                n = upper if up else lower
-                theta -= (rise if up else fall) * death
-                for k in range(J):
-                    theta += (e[n, k] - e[i, k]) * (generator[j, k] * mass[i, j])
-            for n in range(lower, upper + 1):
-                total = rise * reacts[i, j, D_RISE, n % 3] + fall * reacts[i, j, D_FALL, n % 3]
-                total += theta * reacts[i, j, D_THETA, n % 3]
-                by_value[n, j] = total if n > i else by_value[n, j] + total
+    return np.concatenate([x.reshape(-1, 4).T[: block.values.shape[1]] for block, x in pairs])

@@ -76,6 +76,7 @@ class Linearization:
         spent += np.sum(population.beyond * means.rich_mpc(solver))
         levels = {"wealth": solver.mean, "consumption": float(spent), "efficiency": 1.0}
         self.point = Point(economy, r, self.accounts | levels, dict.fromkeys(economy._stocks, 0.0))
+        self._neighbours: dict[str, tuple[Point, Point, float]] = {}
         self._blocks: list[tuple[list[str], Inputs]] = []
         self._changes: dict[str, tuple[HouseholdProblem, dict[str, float]]] = {}
         self._cores: dict[tuple[str, str], FloatArray] = {}
@@ -83,6 +84,11 @@ class Linearization:
 
     def around(self, name: str) -> tuple[Point, Point, float]:
         """Return the steady state with a price or parameter a little lower and a little higher."""
+        if name not in self._neighbours:
+            self._neighbours[name] = self._around(name)
+        return self._neighbours[name]
+
+    def _around(self, name: str) -> tuple[Point, Point, float]:
         point, economy = self.point, self.point.economy
         if name == "r":
             low, high = economy.rate_bounds()
@@ -177,6 +183,16 @@ class Linearization:
         self.prepare(self.markets, [*self.prices, name])
         prices = lu_solve(self._factors, -self._imbalances(name, path), check_finite=False)
         return dict(zip(self.prices, np.split(prices, len(self.prices)), strict=True))
+
+    def in_equilibrium(self, total: str, name: str, prices: Paths) -> FloatArray:
+        """Return a total's Jacobian in a parameter, given the prices' from :meth:`clear`."""
+        if total == "wealth" and self.elastic and not self.moves_efficiency(name):
+            # Wealth is then its demand, which saves a product of matrices.
+            moved = sum(self.by_input(Point.demand, price) * x for price, x in prices.items())
+            moved.flat[:: len(moved) + 1] += self.by_input(Point.demand, name)
+            return moved
+        moved = sum(self.jacobian(total, price) @ x for price, x in prices.items())
+        return moved + self.jacobian(total, name)
 
     @cached_property
     def _factors(self) -> Any:

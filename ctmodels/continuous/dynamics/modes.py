@@ -21,7 +21,7 @@ from ctmodels._numerics.jit import in_place
 from ctmodels._typing import FloatArray
 from ctmodels.continuous.dynamics.clock import Clock
 
-_SPACING = 5.0  # the ratio of neighbouring rates; each rate costs one factorisation
+_SPACING = 5.0  # about the ratio of neighbouring rates; each rate costs one factorisation
 _COLUMNS = 48  # of a Jacobian at a time, so that the work arrays stay in the processor's cache
 
 
@@ -37,8 +37,8 @@ class Modes(NamedTuple):
 
         With a ``shift``, anything slower is covered too, for about ``1 / shift`` years.
         """
-        count = max(math.ceil(math.log(fastest / slowest) / math.log(_SPACING)), 1) + 1
-        rates = np.repeat(slowest * _SPACING ** np.arange(count)[::-1], repeats)
+        gaps = max(round(math.log(fastest / slowest) / math.log(_SPACING)), 1)
+        rates = np.repeat(fastest * (slowest / fastest) ** (np.arange(gaps + 1) / gaps), repeats)
         return cls(rates - shift, rates + shift)
 
     def of(self, weights: FloatArray, paths: FloatArray) -> FloatArray:
@@ -106,7 +106,8 @@ class Dated:
             self._ahead = self.anticipated(np.eye(dates, 1, 1 - dates))[::-1, :, 0].T.copy()
             # Euler's first step makes the memory of date 1 differ from that of all later dates.
             first, later = memory.of(clock.forward[1:], np.eye(dates - 1, 2)).transpose(2, 0, 1)
-            self._first, self._later = first.copy(), later[1:].copy()
+            later[1:] -= first[:-1]  # The sums along the diagonals bring this back.
+            self._recalled = np.vstack([np.zeros(2 * first.shape[1]), np.hstack([first, later])])
 
     def anticipated(self, paths: FloatArray) -> FloatArray:
         """Return the foresight modes of an input's paths, shape (dates, modes + 1, columns)."""
@@ -129,9 +130,9 @@ class Dated:
         if not self.clock.even:
             units = np.array_split(np.eye(dates), math.ceil(dates / _COLUMNS), axis=1)
             return np.hstack([self.remembered(core @ self.anticipated(unit)) for unit in units])
-        news, jacobian = core @ self._ahead, np.zeros((dates, dates))
-        jacobian[2:, 2:] = self._later @ news[:, :-2]
+        news, lagged = core @ self._ahead, np.zeros((2, len(core), dates))
+        lagged[0, :, 1:], lagged[1, :, 2:] = news[:, :-1], news[:, :-2]
+        jacobian = self._recalled @ lagged.reshape(-1, dates)
         _sum_diagonals(jacobian)
-        jacobian[1:, 1:] += self._first @ news[:, :-1]
         jacobian[0] = news[-1]
         return jacobian

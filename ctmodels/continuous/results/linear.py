@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 _SHOWN, _QUARTER = 100.0, 0.25  # where steps widen, responses are given this long and this often
 _SUBSTEPS = 64  # in each period of an intertemporal MPC
-_MAX_MPC_PERIODS = 200
+_MAX_MPC_PERIODS, _MPC_COLUMNS = 200, 16  # in all, and at a time
 
 
 class LinearEconomy(Cycles):
@@ -116,12 +116,12 @@ class LinearEconomy(Cycles):
             raise InputError(f"paths must map parameters' names to their paths; got {paths!r}.")
         every = [self._outcomes_for(name, jumps=False) for name in paths]
         own = next((x for x in every if x is not self._outcomes), self._outcomes)
-        names, total = names_of(outcomes) or names_of([*paths, *own.usual]), 0.0
+        names = names_of(outcomes) or names_of([*paths, *own.usual])
+        total = np.zeros((self.times.size, len(names) + 3))
         for name, path in paths.items():
             values = schedule.tabulate(name, path, self.times)
             self._outcomes_for(name, jumps=bool(values[0]))
             total += np.column_stack([own.respond([*names, "r", "capital"], name, values), values])
-        assert isinstance(total, np.ndarray)
         table = self._table(dict(zip(names, total.T, strict=False)), times)
         self._check_horizon(total[:, -3:], table.index.max())
         return table
@@ -196,8 +196,9 @@ class LinearEconomy(Cycles):
         inside = 0.5 * _SUBSTEPS - np.abs(steps[:, None] - _SUBSTEPS * (np.arange(periods) + 0.5))
         weights = 0.5 + 0.5 * np.sign(inside)
         paid = np.vstack([2.0 * weights[0], weights[1:]])
-        spent = [dated.remembered(core @ dated.anticipated(x[:, None]))[:, 0] for x in paid.T]
-        return (np.array(spent) @ weights).T / _SUBSTEPS + at_once * np.eye(periods)
+        groups = np.array_split(paid, math.ceil(periods / _MPC_COLUMNS), axis=1)
+        spent = np.hstack([dated.remembered(core @ dated.anticipated(x)) for x in groups])
+        return weights.T @ spent / _SUBSTEPS + at_once * np.eye(periods)
 
     def _linearized(self, equilibrium: Equilibrium) -> Outcomes:
         solver, economy = equilibrium._solver, equilibrium.economy

@@ -8,6 +8,7 @@ import numpy as np
 
 from ctmodels._typing import FloatArray
 from ctmodels.continuous.dynamics import inequality
+from ctmodels.continuous.dynamics.inequality import is_share as is_share
 from ctmodels.continuous.dynamics.linear import WAGE, Linearization, Paths, Point
 from ctmodels.continuous.results.aggregates import aggregates_at
 from ctmodels.errors import InputError, suggest
@@ -56,7 +57,7 @@ class Outcomes:
 
     def in_logs(self, name: str) -> bool:
         """Say whether an outcome's movements are usually measured relative to its level."""
-        ranked = inequality.describes_wealth(name) and not inequality.is_share(name)
+        ranked = inequality.describes_wealth(name) and not is_share(name)
         if name in _QUANTITIES or name in inequality.GROUPS or ranked:
             return self.level(name) > 1e-6 * self.aggregates["consumption"] * (name not in _COUNTS)
         return name in self.economy.parameters and self.level(name) > 0
@@ -80,10 +81,7 @@ class Outcomes:
         if name not in self._by_date:
             self._by_date[name] = model.clear(name, None)
         prices, unit = self._by_date[name], np.eye(model.clock.times.size)
-        means = {total: model.jacobian(total, name).copy() for total in totals}
-        for total, mean in means.items():
-            for price, paths in prices.items():
-                mean += model.jacobian(total, price) @ paths
+        means = {total: model.in_equilibrium(total, name, prices) for total in totals}
         return [_sum(own, means, prices | {name: unit}, unit) for own in weights]
 
     def effects(self, total: str, name: str, path: FloatArray) -> dict[str, FloatArray]:
@@ -145,9 +143,11 @@ def _sum(
     inputs: Paths,
     like: FloatArray,
 ) -> FloatArray:
+    from scipy.linalg.blas import daxpy
+
     out = np.zeros(like.shape)
     for own, paths in zip(weights, (totals, inputs), strict=True):
         for name, weight in own.items():
             if weight:
-                out += weight * paths[name]
+                daxpy(paths[name].ravel(), out.ravel(), a=weight)
     return out

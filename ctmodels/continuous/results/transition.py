@@ -60,6 +60,8 @@ class Transition:
     """
 
     converged = True
+    times: FloatArray
+    _finder: PathFinder
 
     def __init__(
         self,

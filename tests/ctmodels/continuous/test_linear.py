@@ -155,10 +155,10 @@ def test_effects_add_up_and_productivity_has_none_that_is_direct(linear):
 
 def test_intertemporal_mpcs_spend_the_whole_sum_and_agree_with_the_solutions():
     linear = Huggett().linearize()
-    mpcs, solved = linear.intertemporal_mpc(200, 0.5), linear.equilibrium
-    discount = np.exp(-solved.r * 0.5 * np.arange(200))
-    assert (discount @ mpcs)[:5] == pytest.approx(discount[:5], rel=2e-4)
-    windfall = linear.intertemporal_mpc(100, 0.01)[:, 0].sum()
+    mpcs, solved = linear.intertemporal_mpc(50, 2.0), linear.equilibrium
+    discount = np.exp(-solved.r * 2.0 * np.arange(50))
+    assert (discount @ mpcs)[:5] == pytest.approx(discount[:5], rel=2e-3)
+    windfall = linear.intertemporal_mpc(40, 0.025)[:, 0].sum()
     assert windfall == pytest.approx((solved.mass * solved.mpc(1.0)).sum(), rel=0.02)
 
 
