@@ -3,6 +3,8 @@ from ._chains import save_chain as save_chain
 from .data.brackets import WealthBrackets as WealthBrackets
 from .data.sample import WealthSample as WealthSample
 from .data.two_assets import TwoAssetSample as TwoAssetSample
+from .dynamics.model import SeriesLikelihood as SeriesLikelihood
+from .dynamics.result import SeriesFit as SeriesFit
 from .results import Estimate as Estimate
 from .wealth.ladder import fit_ladders as fit_ladders
 from .wealth.model import WealthLikelihood as WealthLikelihood

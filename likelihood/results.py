@@ -25,6 +25,7 @@ _HOMES = (
     "likelihood.moments.resampling",
     "likelihood.earnings.result",
     "likelihood.earnings_risk.result",
+    "likelihood.dynamics.result",
 )
 
 

@@ -18,6 +18,8 @@ _COMMANDS = (
     "bootstrap",
     "solve",
     "counterfactual",
+    "respond",
+    "dynamics",
     "simulate",
     "montecarlo",
     "discretize",

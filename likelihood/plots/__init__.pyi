@@ -1,4 +1,7 @@
 from ._style import save_figure as save_figure
+from .aggregate_shocks import plot_decomposition as plot_decomposition
+from .aggregate_shocks import plot_effects as plot_effects
+from .aggregate_shocks import plot_responses as plot_responses
 from .comparison import plot_joint_densities as plot_joint_densities
 from .comparison import plot_marginal_densities as plot_marginal_densities
 from .comparison import plot_predictions as plot_predictions
