@@ -10,7 +10,10 @@ from _timing import Row
 
 from likelihood.plots import save_figure
 
-NAMES = "engine studies reading hmm earnings discrete earnings_risk krusell_smith accuracy"
+NAMES = (
+    "engine aggregate_shocks studies reading hmm earnings discrete earnings_risk krusell_smith "
+    "accuracy"
+)
 
 
 def seconds(value: float) -> str:

@@ -73,12 +73,15 @@ def command(
 def _table(linear: Any, table: Any, steady: dict[str, float]) -> str:
     import pandas as pd
 
+    from ctmodels.continuous.results.outcomes import is_stock
     from likelihood._text import format_table
     from likelihood.plots.aggregate_shocks import unit_of
 
     rows = {}
     for name, path in table.loc[[year for year in _YEARS if year in table.index]].items():
         scale, unit = unit_of(linear, name)
+        if is_stock(name):  # It cannot jump, and what it shows at year 0 is the grid's error.
+            path = path.where(path.index > 0, 0.0)
         if path.abs().max() * scale > 1e-9:
             years = {f"year {year:g}": round(scale * x, 6) + 0.0 for year, x in path.items()}
             rows[name] = {"steady": round(steady[name], 10) + 0.0, "in": unit} | years

@@ -170,6 +170,12 @@ def _result(
     doubts = [*data.warnings, *doubts, *flat, *report.doubts(objective, point, diagnostics)]
     for name, value in zip(np.array(names)[~loose], best.theta[~loose], strict=True):
         doubts.append(f"{name} is at its bound, {value:.3g}, and so has no standard error.")
+    errors = np.sqrt(np.abs(np.diag(cov)))
+    if vague := [name for name, x, se in zip(names, best.theta, errors, strict=True) if se > x > 0]:
+        doubts.append(
+            f"The data say little about {', '.join(vague)}: each standard error exceeds its "
+            "estimate, and the intervals are rough. Fix a parameter, or sample the posterior."
+        )
     if not best.converged:
         doubts.append(f"The search stopped with about {best.gain:.2g} to gain. Try other starts.")
     statistics = {"llf": point.loglike, "aic": 2.0 * (len(names) - point.loglike)}

@@ -58,8 +58,8 @@ class SeriesFit(Estimate):
     def sources(self) -> pd.DataFrame:
         """What each source of data contributes, by Fisher's information at the estimates.
 
-        The columns are the standard errors from each source alone (NaN where that is over
-        ten times the estimate), those from all together, and the share of the precision (one over the
+        The columns are the standard errors from each source alone (NaN where that is over ten times
+        the estimate), those from all together, and the share of the precision (one over the
         variance) that would be lost without the series.
         """
         errors = {name: self.identification(name).bse for name in self.information}
@@ -81,13 +81,17 @@ class SeriesFit(Estimate):
         return analyze_information(matrix, self.params, tol=_ROUGH)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return intervals of level ``1 - alpha``, normal in logs for shocks and errors."""
+        """Return intervals of level ``1 - alpha``, cut at the parameters' bounds.
+
+        Those of shocks and errors are normal in logs.
+        """
         plain = super().conf_int(alpha)
         own = ~self.params.index.isin(self.settings["structural"])
         with np.errstate(over="ignore"):
             ratios = np.exp(plain.div(self.params, axis=0)[own] - 1.0)
         plain.loc[own] = ratios.mul(self.params[own], axis=0)
-        return plain
+        lower, upper = np.array([self.settings["bounds"][name] for name in self.params.index]).T
+        return plain.apply(lambda column: np.clip(column, lower, upper))
 
     def to_dict(self) -> dict[str, Any]:
         """Return the headline results as plain JSON values; a missing number is ``None``."""

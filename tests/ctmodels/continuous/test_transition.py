@@ -256,7 +256,11 @@ REFORMS = {
         {"borrowing_limit": -0.2},
         {"borrowing_limit": ramp(-0.5, -0.2)},
     ),
-    "jobs": (TAIL, {}, {"rate_1_0": lambda year: 0.1 + 0.1 * np.exp(-year / 2)}),
+    "jobs": (
+        TAIL.replace(government=STATE),
+        {},
+        {"rate_1_0": lambda year: 0.1 + 0.1 * np.exp(-year / 2)},
+    ),
 }
 
 
