@@ -17,10 +17,7 @@ _Z = (
     "standard errors. A figure is targeted if the likelihood saw the data that decide it, and a "
     "small z then says less than it does for one that was not."
 )
-_FIGURE = (
-    "The data against the fitted economy, as the survey would show it: with its measurement error, "
-    "and without households richer than any in the survey."
-)
+_FIGURE = "The data against the fitted economy, as the survey would show it."
 
 
 def findings(fit: Any) -> Iterator[str]:
@@ -41,13 +38,18 @@ def findings(fit: Any) -> Iterator[str]:
     if (shares := fit.inequality.reindex(["gini", "top_1"])).notna().all(axis=None):
         gini, top = shares.loc["gini"], shares.loc["top_1"]
         yield (
-            f"The Gini of wealth is {gini['model']:.3f} in the economy and {gini['data']:.3f} in "
-            f"the data. The richest 1% hold {top['model']:.1%} and {top['data']:.1%}."
+            f"The Gini of {_wealth(fit)} is {gini['model']:.3f} in the economy and "
+            f"{gini['data']:.3f} in the data. The richest 1% hold {top['model']:.1%} and "
+            f"{top['data']:.1%}."
         )
     if fit.goodness_table is not None and len(z := fit.goodness_table["z"].dropna()):
         yield _misses(z)
     if (found := fit._stored_sensitivity()) is not None:
         yield f"Of the values that were held, {found.findings[0]}"
+
+
+def _wealth(fit: Any) -> str:
+    return "illiquid wealth" if "ks_liquid" in fit.statistics else "wealth"
 
 
 def _misses(z: pd.Series) -> str:
@@ -77,7 +79,7 @@ def in_words(table: pd.DataFrame, heading: str, *, with_names: bool = True) -> p
 
     def words(name: str) -> str:
         text = label(name)[0]
-        return f"{text} ({name})" if with_names and text != name else text
+        return f"{text} ({name})" if with_names and text.lower() != name else text
 
     return table.rename(index=words).rename_axis(heading)
 
@@ -99,6 +101,7 @@ def sections(fit: Any) -> list[Section]:
         Section(
             "What fits",
             _Z if fit.goodness_table is not None else "",
+            "" if _wealth(fit) == "wealth" else "Quantiles and shares are of illiquid wealth.",
             *(in_words(table, "figure", with_names=False) for table in fit._comparisons()),
             Picture("fit.png", _FIGURE),
             [f"{line}." for line in fit._measures()],

@@ -12,7 +12,7 @@ _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"  # load
 _PNG = b"\x89PNG\r\n\x1a\n"
 _STYLE = """
 body { font: 17px/1.5 Georgia, 'Times New Roman', serif; color: #1b1b1b; background: #fff;
-  max-width: 56rem; margin: 0 auto; padding: 1rem 1rem 4rem; overflow-wrap: break-word; }
+  max-width: 60rem; margin: 0 auto; padding: 1rem 1rem 4rem; overflow-wrap: break-word; }
 h1, h2, nav, table, figcaption, .caption, dt { font-family: system-ui, Arial, sans-serif; }
 h1 { font-size: 1.6rem; line-height: 1.25; }
 h2 { font-size: 1.2rem; margin: 2.2rem 0 .6rem; }
@@ -27,7 +27,7 @@ a { color: #0060a0; }
 .wide { overflow-x: auto; margin-bottom: 1rem; }
 table { border-collapse: collapse; font-size: .88rem; font-variant-numeric: tabular-nums;
   border-top: 2px solid; border-bottom: 2px solid; }
-th, td { padding: .22rem .6rem; text-align: right; white-space: nowrap; }
+th, td { padding: .22rem .5rem; text-align: right; white-space: nowrap; }
 thead th { border-bottom: 1px solid; vertical-align: bottom; white-space: normal; }
 tbody th { font-weight: normal; }
 tr > :first-child { text-align: left; position: sticky; left: 0; background: inherit; }
@@ -36,8 +36,8 @@ figure { margin: 1.4rem 0; } img { display: block; max-width: 100%; }
 code { font-size: .82rem; overflow-wrap: anywhere; }
 .line { display: block; background: #f4f5f6; padding: .5rem .7rem; margin-top: 1.2rem; }
 @media screen and (max-width: 40rem) {
-  body { font-size: 16px; } h1 { font-size: 1.3rem; } table { font-size: .8rem; }
-  th, td { padding: .22rem .35rem; } tbody th { white-space: normal; min-width: 7rem; }
+  body { font-size: 16px; } h1 { font-size: 1.3rem; } table { font-size: .78rem; }
+  th, td { padding: .22rem .35rem; } tbody th { white-space: normal; min-width: 5.5rem; }
   img { max-width: 38rem; }
 }
 @media print { nav { display: none; } table, figure { break-inside: avoid; } }

@@ -125,5 +125,7 @@ def _write(out: Path, result: Any, fit: Any, sample: Any) -> None:
         doubts += found.warnings
     if result is not fit:
         shown.insert(1, ladder_section(result))
-    title = f"The {type(fit.economy).__name__} economy, fitted to {sample.name}"
+    title = (
+        f"The {type(fit.economy).__name__.removesuffix('Economy')} economy, fitted to {sample.name}"
+    )
     add_to_report(out, "fit", title, shown, findings=findings(fit), warnings=doubts, fit=fit)

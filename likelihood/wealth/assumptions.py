@@ -158,8 +158,13 @@ class Sensitivity(Summarised):
                 f"An estimate also leaves its 95% interval over the range of {_listed(others[1:])}."
             )
         if not large.all():
+            but = (
+                f" but {_UNIT}, which is only a unit,"
+                if _UNIT in self._free and self._free[1:]
+                else ""
+            )
             said.append(
-                "Every estimate stays inside its 95% interval over the range of "
+                f"Every estimate{but} stays inside its 95% interval over the range of "
                 f"{_listed(list(ranked.index[~large]))}."
             )
         span = self.span()
@@ -199,7 +204,7 @@ class Sensitivity(Summarised):
                 flag = " (rejected)" if self._rejected[name, end] else ""
                 flag = flag if row["converged"] else " (not converged)"
                 rows[f"{name} = {_short(row['value'], 4)}{flag}"] = row
-        refits = pd.DataFrame(rows).T[[*shown, self._measure]].astype(float)
+        refits = pd.DataFrame(rows).T[[self._measure, *shown]].astype(float)
         return {
             "The held values and their ranges, most important first": ranking.rename_axis("held"),
             "Estimated again at each end of each range": refits.rename_axis("refit"),

@@ -45,6 +45,17 @@ def implied(fit: Any, names: Sequence[str]) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, "index", columns=["estimate", "std. error"])
 
 
+def goodness(table: pd.DataFrame) -> pd.DataFrame:
+    """Return the table of what fits as text."""
+    rows = {}
+    for name, row in table.iterrows():
+        data, model, error = rounded(row[["data", "model", "std_error"]], row["std_error"])
+        z = f"{row['z']:z.1f}" if math.isfinite(row["z"]) else "n/a"
+        rows[name] = [data, model, z, error, row["targeted"]]
+    columns = ["data", "model", "z", "std. error", "targeted"]
+    return pd.DataFrame.from_dict(rows, "index", columns=columns)
+
+
 def latex(fit: Any) -> str:
     """Return a booktabs ``tabular`` of the estimates, implied figures and held values."""
     held = {name: [format_value(x)] for name, x in fit.settings["fixed"].items()}
@@ -53,11 +64,11 @@ def latex(fit: Any) -> str:
         "Implied": implied(fit, _IMPLIED),
         "Held fixed": pd.DataFrame.from_dict(held, "index"),
     }
-    lines = [r"% Needs \usepackage{booktabs}.", r"\begin{tabular}{lcrrc}", r"\toprule"]
-    lines.append(r" & & Estimate & (Std.\ error) & 95\% interval \\")
+    lines = [r"% Needs \usepackage{booktabs}.", r"\begin{tabular}{@{}lcrrc@{}}", r"\toprule"]
+    lines.append(r" & & Estimate & (s.e.) & 95\% interval \\")
     for title, table in panels.items():
         if len(table):
-            lines += [r"\midrule", rf"\multicolumn{{5}}{{l}}{{\textit{{{title}}}}} \\"]
+            lines += [r"\midrule", rf"\multicolumn{{5}}{{@{{}}l}}{{\textit{{{title}}}}} \\"]
             lines += [_row(name, *cells) for name, *cells in table.itertuples(name=None)]
     totals = [
         ("Observations", "$N$", f"{fit.nobs:,}"),
@@ -67,8 +78,8 @@ def latex(fit: Any) -> str:
     lines += [r"\midrule", *(rf"{a} & {b} & {_math(x)} & & \\" for a, b, x in totals)]
     notes = for_latex(" ".join(_notes(fit)))
     lines.append(r"\bottomrule")
-    lines.append(rf"\multicolumn{{5}}{{p{{0.95\linewidth}}}}{{\footnotesize Notes: {notes}}} \\")
-    return "\n".join([*lines, r"\end{tabular}"]) + "\n"
+    lines.append(r"\multicolumn{5}{@{}p{0.9\linewidth}@{}}{\footnotesize Notes: " + notes + r"} \\")
+    return "\n".join([*lines, r"\end{tabular}%"]) + "\n"
 
 
 def _row(name: str, estimate: str, error: str = "n/a", interval: str = "n/a") -> str:
@@ -84,7 +95,8 @@ def _row(name: str, estimate: str, error: str = "n/a", interval: str = "n/a") ->
 def _math(number: str) -> str:
     """Set numbers in mathematics, for true minus signs and powers of ten."""
     text = re.sub(r"e([+-]\d+)", lambda match: rf"\times 10^{{{int(match[1])}}}", number)
-    return "$" + re.sub(r",(?=\d)", "{,}", text).replace("inf", r"\infty") + "$"
+    text = re.sub(r",(?=\d)", "{,}", text).replace(", ", r",\ ").replace("inf", r"\infty")
+    return f"${text}$"
 
 
 def _notes(fit: Any) -> Iterator[str]:

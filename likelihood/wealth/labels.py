@@ -31,6 +31,8 @@ _LABELS = {
     "r": ("Interest rate", "r"),
     "w": ("Wage", "w"),
     "capital": ("Capital", "K"),
+    "labor": ("Labour", "L"),
+    "consumption": ("Consumption", "C"),
     "output": ("Output", "Y"),
     "capital_output": ("Capital over output", "K/Y"),
     "saving_rate": ("Saving rate", "I/Y"),

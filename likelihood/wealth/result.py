@@ -245,8 +245,8 @@ class WealthFit(Estimate):
             shares.insert(1, "std. error", self.inequality_bse)
         if (table := self.goodness_table) is not None:
             shares = shares.drop(table.index, errors="ignore")
-            table = table.assign(z=[f"{z:z.1f}" if math.isfinite(z) else "n/a" for z in table["z"]])
-            yield table.rename(columns={"std_error": "std. error"}).rename_axis("what fits")
+            asset = " (illiquid)" if "ks_liquid" in self.statistics else ""
+            yield journal.goodness(table).rename_axis(f"what fits{asset}")
         if shares.notna().any(axis=None):
             yield shares
 

@@ -52,12 +52,14 @@ def _compared(objective: Objective, figures: Any, seed: Seed) -> pd.DataFrame:
     """Return some figures of the data, with their errors under its design, and of the model."""
     data = objective.problem.data
     draws = int(np.clip(_ROW_VISITS // len(data.sample), _FEWEST_DRAWS, _MOST_DRAWS))
-    cov = design_covariance(
-        data.sample, lambda weights: figures.of_data(weights[data.rows]), draws=draws, seed=seed
-    )
-    columns = {"data": figures.of_data(data.weights), "model": figures.of_model()}
+    cov = design_covariance(data.sample, figures.of_data, draws=draws, seed=seed)
+    columns = {"data": figures.of_data(_weights(data.sample)), "model": figures.of_model()}
     columns |= {"std_error": np.sqrt(cov.diagonal()), "targeted": figures.targeted()}
     return pd.DataFrame(columns, figures.names)
+
+
+def _weights(sample: WealthSample) -> FloatArray:
+    return np.ones(len(sample)) if sample.weights is None else sample.weights
 
 
 def _of_income(
@@ -81,7 +83,7 @@ def _of_income(
 
 
 class _WealthFigures:
-    """The share with nothing, the quantiles, the mean and the shares, of the rows as fitted."""
+    """The share of all households with nothing; the quantiles, mean and shares of those fitted."""
 
     names = ("no_wealth", *_QUANTILES, "mean", *_SHARES)
 
@@ -92,29 +94,27 @@ class _WealthFigures:
         data, brackets = self._data, self._data.brackets
         error = None if self._bins is None else self._bins.error
         self._law = as_surveyed(self._true, data, error)
-        self._nil = int(data.wealth.searchsorted(0.0, side="right"))
+        self._nil = np.flatnonzero(data.sample.wealth <= 0)
         self._tops = None if brackets is None else brackets.edges[1:][data.rows]
-        # Those with nothing must be among the rows, and must not share a bracket with others.
-        self._sees_nil = data.below == "censor" or data.limit < 0
-        self._sees_nil &= data.limit <= 0 and (brackets is None or 0.0 in brackets.edges)
+        self._sees_nil = brackets is None or 0.0 in brackets.edges
         self._has_shares = self._true.mean() > 0
 
     def of_data(self, weights: FloatArray) -> FloatArray:
-        """Return the figures for a weight on each fitted row."""
-        wealth, shares = self._data.wealth, weights / weights.sum()
+        """Return the figures for a weight on each row of the sample."""
+        nil = weights[self._nil].sum() / weights.sum() if self._sees_nil else math.nan
+        wealth, shares = self._data.wealth, weights[self._data.rows]
+        shares = shares / shares.sum()
         below = shares.cumsum()
         if self._tops is None:
             quantiles = wealth[np.minimum(below.searchsorted(self._levels), wealth.size - 1)]
         else:
             quantiles = self._within_brackets(below)
-        nil = shares[: self._nil].sum() if self._sees_nil else math.nan
         inequality = self._inequality(lambda: Lorenz(wealth, shares))
         return np.array([nil, *quantiles, (shares * wealth).sum(), *inequality])
 
     def of_model(self) -> FloatArray:
         """Return the figures of the economy."""
-        law = self._law
-        nil = law.cdf(0.0)
+        law, nil = self._law, self._true.cdf(0.0)
         if self._data.limit == 0:  # A few dollars count as nothing, as in the implied figures.
             nil = self._point.law.features().get("no_wealth", nil)
         if self._tops is None:
@@ -143,7 +143,8 @@ class _WealthFigures:
         data, bins = self._data, self._bins
         top = math.inf if data.censor_point is None else data.censor_point
         lowest = -math.inf if bins is None else bins.edges[0]
-        quantiles = self.of_data(data.weights)[1 : 1 + len(_QUANTILES)]
-        seen = [bins is None, *((quantiles >= lowest) & (quantiles <= top))]
+        quantiles = self.of_data(_weights(data.sample))[1 : 1 + len(_QUANTILES)]
+        counted = data.below == "censor" or data.limit < 0
+        seen = [counted and bins is None, *((quantiles >= lowest) & (quantiles <= top))]
         whole = "yes" if data.censor_point is None else "partly"
         return ["yes" if x else "no" for x in seen] + [whole] * (1 + len(_SHARES))

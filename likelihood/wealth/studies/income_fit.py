@@ -46,7 +46,8 @@ class IncomeFigures:
         return np.where(mass > 0, total / np.where(mass > 0, mass, 1.0), self._middles)
 
     def of_data(self, weights: FloatArray) -> FloatArray:
-        """Return the figures for a weight on each fitted row."""
+        """Return the figures for a weight on each row of the sample."""
+        weights = weights[self._objective.problem.data.rows]
         table = np.bincount(self._cells, weights, math.prod(self._shape)).reshape(self._shape)
         return of_table(table, self._class_means(weights))
 

@@ -140,11 +140,12 @@ def test_copies_of_a_household_do_not_shrink_the_errors(model, fit):
     assert errors["mean"] == pytest.approx(stats.sem(model.data.wealth), rel=0.15)
 
 
-def test_a_missed_mass_at_zero_stands_out(law):
+@pytest.mark.parametrize(("below", "targeted"), [("censor", "yes"), ("drop", "no")])
+def test_a_missed_mass_at_zero_stands_out(law, below, targeted):
     wealth = np.append(law.rvs(SIZE, seed=1), np.zeros(400))
-    table = WealthLikelihood(Aiyagari(), wealth, below="censor").fit(starts=1).goodness_of_fit()
+    table = WealthLikelihood(Aiyagari(), wealth, below=below).fit(starts=1).goodness_of_fit()
     row = table.loc["no_wealth"]
-    assert row["data"] == pytest.approx(np.mean(wealth == 0))
+    assert row["data"] == pytest.approx(np.mean(wealth == 0)) and row["targeted"] == targeted
     assert row["std_error"] == pytest.approx(stats.sem(wealth == 0), rel=0.15) and row["z"] < -3
 
 
