@@ -9,3 +9,5 @@ from .results import Estimate as Estimate
 from .wealth.ladder import fit_ladders as fit_ladders
 from .wealth.model import WealthLikelihood as WealthLikelihood
 from .wealth.result import WealthFit as WealthFit
+from .wealth.waves.fitting import fit_waves as fit_waves
+from .wealth.waves.result import WaveFits as WaveFits

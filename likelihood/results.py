@@ -20,6 +20,7 @@ _FORMAT_VERSION = 1
 _HOMES = (
     "likelihood.wealth.result",
     "likelihood.wealth.studies.bootstrapping",
+    "likelihood.wealth.waves.result",
     "likelihood.moments.aiyagari",
     "likelihood.moments.result",
     "likelihood.moments.resampling",

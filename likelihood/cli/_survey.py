@@ -1,7 +1,7 @@
 """The options that name a survey and its columns."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -12,6 +12,8 @@ from likelihood.cli._reading import Reading
 
 if TYPE_CHECKING:
     from likelihood import WealthSample
+
+_COLUMNS = ("wealth", "weight", "cluster", "state", "income")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,7 +74,7 @@ class DataOptions:
 
     def read(self) -> "WealthSample | None":
         """Return the sample, or ``None`` where no file is named."""
-        columns = {n: getattr(self, n) for n in ("wealth", "weight", "cluster", "state", "income")}
+        columns = {name: getattr(self, name) for name in _COLUMNS}
         if self.liquid is not None or self.illiquid is not None:
             return self._read_two_assets()
         if self.brackets is not None:
@@ -93,10 +95,21 @@ class DataOptions:
             return None
         from likelihood.data import read_wealth
 
+        return read_wealth(self.file, **self._arguments())
+
+    def read_waves(self, by: str, only: list[str] | None) -> "dict[str, WealthSample]":
+        """Return a sample for each value of the column ``by``."""
+        from likelihood.data import read_waves
+
+        others = ("brackets", "households", "effective_size", "liquid", "illiquid")
+        if given := [name.replace("_", "-") for name in others if getattr(self, name) is not None]:
+            raise InputError(f"--by cannot be used with --{given[0]}. Give a file for each wave.")
+        return read_waves(self.file, by, only=only, **self._arguments())
+
+    def _arguments(self) -> dict[str, Any]:
         order = None if self.state_order is None else parse_names(self.state_order)
-        options = columns | self.design.options() | self.reading.options()
-        options["income_kind"] = self.income_kind
-        return read_wealth(self.file, scale=self.scale, state_order=order, **options)
+        own = {name: getattr(self, name) for name in (*_COLUMNS, "income_kind", "scale")}
+        return own | {"state_order": order} | self.design.options() | self.reading.options()
 
     def _read_two_assets(self) -> "WealthSample":
         from likelihood.data import read_two_assets

@@ -21,6 +21,7 @@ from likelihood.cli._common import (
 )
 from likelihood.cli._model import DataOptions, ModelOptions, _pairs
 from likelihood.cli._report import add_to_report, report_files
+from likelihood.cli._waves import WaveOptions
 
 _FILES = ("fit.json", "estimates.csv", "estimates.tex", "summary.txt", "fit.png", "ladders.csv")
 _MORE_FILES = ("goodness.csv", "sensitivity.csv", *report_files("fit"))
@@ -28,6 +29,7 @@ _MORE_FILES = ("goodness.csv", "sensitivity.csv", *report_files("fit"))
 
 def command(
     data: DataOptions,
+    waves: WaveOptions,
     model: ModelOptions,
     starts: Annotated[
         int | None,
@@ -62,6 +64,7 @@ def command(
     Example:
       ctmodels fit example:us --economy perpetual-youth
       ctmodels fit survey.csv --wealth networth --weight wgt --economy perpetual-youth --out results
+      ctmodels fit 2013.csv 2016.csv --weight wgt --economy perpetual-youth --share rho_sd
     """
     from ctmodels._checks import count
     from likelihood.wealth.fitting.maximum import MAX_STARTS
@@ -71,11 +74,19 @@ def command(
     if starts is not None:
         count("--starts", starts, at_most=MAX_STARTS)
     ranges: Any = _pairs("--vary", vary, "name=low:high")
+    options: dict[str, Any] = {"seed": seed, "n_jobs": jobs, "scheduler": scheduler}
+    options |= {} if starts is None else {"starts": starts}
+    if waves.given:
+        if sensitivity or ranges or compare_income or model.income_states:
+            raise InputError(
+                "--sensitivity, --vary, --compare-income and --income-states take one wave at a "
+                "time. Leave them out, or fit each wave by itself."
+            )
+        with pulse():
+            return waves.run(data, model, options, out, overwrite, json)
     prepare_out(out, _FILES + _MORE_FILES, overwrite)
     with_income = _with_income(data, compare_income)
     sample = data.read() or model.simulated(seed)
-    options: dict[str, Any] = {"seed": seed, "n_jobs": jobs, "scheduler": scheduler}
-    options |= {} if starts is None else {"starts": starts}
     with pulse():
         if model.income_states is None:
             checked_ranges(likelihood := model.likelihood(sample), ranges)

@@ -10,4 +10,5 @@ from .series import read_series as read_series
 from .table import read_table as read_table
 from .two_assets import read_two_assets as read_two_assets
 from .variance import design_covariance as design_covariance
+from .waves import read_waves as read_waves
 from .wealth import read_wealth as read_wealth

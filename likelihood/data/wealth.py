@@ -29,7 +29,9 @@ _ROLES: dict[str, Role] = {
     "imputation": "label",
     "strata": "label",
     "frequency": "number",
+    "by": "label",
 }
+_REPLICATE_ARGUMENTS = ("replicates", "replicate_file", "replicate_method", "id")
 # The wave of 1989 has xx1 and x1 for yy1 and y1. The last two number the imputations: ten times
 # the household's number, plus 1 to 5.
 _SCF = {"wealth": ["networth"], "weight": ["wgt"], "cluster": ["yy1", "xx1", "y1", "x1"]}
@@ -109,23 +111,40 @@ def read_wealth(
         Without the rows that have a missing value or a zero weight. Its
         ``notes`` say how many went and why, and what was recognised.
     """
-    scale = number("scale", scale, above=0)
     every = (wealth, weight, cluster, state, income, imputation, strata, frequency)
-    given: dict[str, Any] = dict(zip(_ROLES, every, strict=True))
+    arguments: dict[str, Any] = dict(zip(_ROLES, (*every, None), strict=True))
+    arguments |= {"scale": scale, "state_order": state_order, "income_kind": income_kind, "id": id}
+    arguments |= {"replicate_file": replicate_file, "replicate_method": replicate_method}
+    return read_labelled(source, replicates=replicates, **arguments, **options)[0]
+
+
+def read_labelled(
+    source: Any,
+    *,
+    scale: float = 1.0,
+    state_order: Sequence[str | float] | None = None,
+    income_kind: str | None = None,
+    **options: Any,
+) -> tuple[WealthSample, Any]:
+    """Return what :func:`read_wealth` does, and each row's label in the column ``by``."""
+    scale = number("scale", scale, above=0)
+    given = {part: options.pop(part, None) for part in _ROLES}
+    second = {name: options.pop(name, None) for name in _REPLICATE_ARGUMENTS}
     if is_example(source):
-        asked = given | {"replicate-weights": replicates or replicate_file or replicate_method}
+        asked = given | {"replicate-weights": next(filter(None, second.values()), None)}
         if named := [part for part, column in asked.items() if column is not None]:
             raise InputError(f"{source} is a table of brackets, with no columns for --{named[0]}.")
-        return read_example(source, scale)
+        return read_example(source, scale), None
+    named_cluster = given["cluster"]
     wanted = [column for column in given.values() if isinstance(column, Column)]
     with open_table(source, wanted, options) as table:
-        reader = DesignReader(table, replicates, replicate_file, replicate_method, id)
+        reader = DesignReader(table, **second)
         columns = _chosen_columns(table, given := reader.single(given))
         roles = {column: _ROLES[part] for part, column in columns.items()}
         frame = table.read(roles | reader.roles(given, columns) | roles)
     frame = _usable_rows(table, reader.numbered(frame, columns), columns)
     parts, design = reader.finish({p: frame[c] for p, c in columns.items()}, frame, options)
-    if cluster is None and key(columns.get("cluster")) in ("y1", "x1"):
+    if named_cluster is None and key(columns.get("cluster")) in ("y1", "x1"):
         parts["cluster"] = pd.to_numeric(parts["cluster"], "coerce") // 10
     income_kind = _income_kind(table, columns, income_kind)
     states = labels = None
@@ -133,7 +152,7 @@ def read_wealth(
         states, labels = coded_states(table, parts["state"], columns["state"], state_order)
     elif state_order is not None:
         raise InputError("--state-order orders the labels of a column. Name it with --state.")
-    return WealthSample(
+    sample = WealthSample(
         parts["wealth"].to_numpy() * scale,
         parts.get("weight"),
         clusters=parts.get("cluster"),
@@ -146,6 +165,7 @@ def read_wealth(
         income_kind=income_kind,
         design=design,
     )
+    return sample, parts.get("by")
 
 
 def _chosen_columns(table: Table, given: dict[str, Column | None]) -> dict[str, Column]:

@@ -30,3 +30,4 @@ from .studies import plot_bootstrap as plot_bootstrap
 from .studies import plot_monte_carlo as plot_monte_carlo
 from .transition import plot_transition as plot_transition
 from .two_assets import plot_two_assets as plot_two_assets
+from .waves import plot_waves as plot_waves

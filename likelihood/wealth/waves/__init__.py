@@ -1,0 +1,1 @@
+"""One economy fitted to several waves of a survey."""
