@@ -1,13 +1,18 @@
 """Whole studies: a Monte Carlo table on one and two workers, a contour, and a posterior."""
 
+import os
 import time
+import warnings
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from _timing import Row, best_times
 
-from ctmodels import Aiyagari
+from ctmodels import Aiyagari, PerpetualYouth
+from ctmodels.errors import ModelWarning
 from likelihood import WealthLikelihood
+from likelihood.data import read_wealth
 from likelihood.runs import run_tasks
 from likelihood.wealth import contours, monte_carlo
 
@@ -45,12 +50,29 @@ def contour() -> Row:
 def posterior() -> Row:
     wealth = Aiyagari().solve(tol=1e-5).wealth.rvs(5000, seed=0)
     model = WealthLikelihood(Aiyagari(), wealth, free=["gamma", "rho", "delta"])
-    model.fit()  # compile
-    seconds, draws = timed(lambda: model.sample(ess=1000, seed=0))
-    note = "one worker, fit included; ESS {min_ess:,.0f}, R-hat {max_rhat:.3f}".format(
-        **draws.attrs
-    )
-    return Row("Three-parameter posterior, N = 5,000", seconds, note=note)
+    model.sample(ess=100, seed=1)  # compile, and import ArviZ
+    return _sampled("Three-parameter posterior, N = 5,000", model, 1)
+
+
+def survey_posteriors() -> list[Row]:
+    """They need the 2016 SCF, as ``scf_2016.csv.gz`` in the folder ``CTMODELS_DATA``."""
+    if not (path := Path(os.environ.get("CTMODELS_DATA", ""), "scf_2016.csv.gz")).is_file():
+        return []
+    survey = read_wealth(path, wealth="networth", weight="wgt", cluster="household")
+    with warnings.catch_warnings(action="ignore", category=ModelWarning):  # Aiyagari fits poorly
+        return [
+            _sampled(
+                f"Posterior on the 2016 SCF, {cls.__name__}", WealthLikelihood(cls(), survey), 2
+            )
+            for cls in (PerpetualYouth, Aiyagari)
+        ]
+
+
+def _sampled(task: str, model: WealthLikelihood, n_jobs: int) -> Row:
+    seconds, draws = timed(lambda: model.sample(ess=1000, seed=0, n_jobs=n_jobs))
+    reached = "ESS {min_ess:,.0f}, R-hat {max_rhat:.3f}".format(**draws.attrs)
+    workers = "one worker" if n_jobs == 1 else "two workers"
+    return Row(task, seconds, note=f"{workers}, fit included; {reached}")
 
 
 def processes_against_threads() -> Row:
@@ -70,4 +92,4 @@ def processes_against_threads() -> Row:
 
 
 def run() -> list[Row]:
-    return [table_2(), contour(), posterior(), processes_against_threads()]
+    return [table_2(), contour(), posterior(), *survey_posteriors(), processes_against_threads()]

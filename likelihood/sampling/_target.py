@@ -68,12 +68,18 @@ class Target:
 
     Attributes
     ----------
+    extras : list of str or None
+        The names of the derived quantities; by default those of the first point that has any.
     solves, failures : int
         Calls of the likelihood, and those that raised or gave no finite value.
     """
 
     def __init__(
-        self, loglike: LogLikelihood, prior: Prior, derived: Derived | None, extras: list[str]
+        self,
+        loglike: LogLikelihood,
+        prior: Prior,
+        derived: Derived | None,
+        extras: list[str] | None,
     ) -> None:
         self.loglike, self.prior, self.derived, self.extras = loglike, prior, derived, extras
         self.solves = self.failures = 0
@@ -81,10 +87,11 @@ class Target:
     def __call__(self, z: FloatArray) -> FloatArray:
         log_prior = self.prior.log_density(z)
         thetas = self.prior.transform.constrain(z)
-        rows = np.full((len(z), 2 + len(self.extras)), -np.inf)
-        for i in np.flatnonzero(np.isfinite(log_prior)):
-            self.solves += 1
-            if (values := self._evaluate(thetas[i])) is None:
+        solved = {i: self._evaluate(thetas[i]) for i in np.flatnonzero(np.isfinite(log_prior))}
+        rows = np.full((len(z), 2 + len(self.extras or ())), -np.inf)
+        self.solves += len(solved)
+        for i, values in solved.items():
+            if values is None:
                 self.failures += 1
             else:
                 rows[i] = log_prior[i] + values[0], *values
@@ -98,6 +105,8 @@ class Target:
             extras = self.derived(theta) if self.derived else {}
         except FAILURES:
             return None
+        if self.extras is None:
+            self.extras = [name for name in extras if name not in self.prior.names]
         return [value, *(extras[name] for name in self.extras)]
 
 

@@ -7,14 +7,15 @@ from __future__ import annotations
 
 import json
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ctmodels import __version__, _checks
-from ctmodels._typing import FloatArray, Seed
+from ctmodels import _checks
+from ctmodels._typing import Seed
 from ctmodels.errors import ModelWarning
 from likelihood._storage import PathLike
 from likelihood._transform import Bounds
@@ -22,16 +23,12 @@ from likelihood.runs import run_tasks
 from likelihood.runs._journal import Journal
 from likelihood.runs._progress import progress_bar
 from likelihood.runs._records import fingerprint
-from likelihood.runs.runner import root_seed
-from likelihood.sampling._arviz import assemble, by_walker, diagnose
+from likelihood.runs.runner import Task, root_seed
+from likelihood.sampling._arviz import assemble
+from likelihood.sampling._chains import Chains
+from likelihood.sampling._cloud import Cloud
+from likelihood.sampling._pilot import run_pilot
 from likelihood.sampling._target import Derived, LogLikelihood, Prior
-from likelihood.sampling.draws import FORMAT, FORMAT_VERSION
-
-_RHAT = 1.01
-_FAILED_SHARE = 0.05
-_PRIOR_DRAWS = 4000
-_KEPT_STEPS = 1000
-_TEACHERS = 3
 
 
 def sample(
@@ -53,11 +50,14 @@ def sample(
     checkpoint: PathLike | None = None,
     settings: Mapping[str, Any] | None = None,
     progress: bool | str = False,
+    rivals: Sequence[tuple[ArrayLike, ArrayLike | None]] = (),
 ) -> Any:
     """Sample a posterior until every parameter has `ess` effective draws and R-hat below 1.01.
 
-    The first half of the steps is discarded as warm-up. A `ModelWarning` says so if the run stops
-    at `max_steps` short of its target, or if more than 5% of the solves after warm-up fail.
+    A short pilot run approximates the posterior, and the walkers take their proposals from that.
+    Where no approximation is close, they explore by themselves, and the first half of the steps is
+    discarded. A `ModelWarning` says so if the run stops at `max_steps` short of its target, or if
+    more than 5% of the solves after warm-up fail.
 
     Parameters
     ----------
@@ -87,6 +87,8 @@ def sample(
     seed, n_jobs, scheduler, checkpoint, settings, progress
         As in `likelihood.runs.run_tasks`. A checkpoint can be continued to a higher `ess` or
         `max_steps`.
+    rivals : sequence of (start, cov)
+        Other local optima, to and from which walkers are to jump.
 
     Returns
     -------
@@ -95,7 +97,7 @@ def sample(
         ``posterior``, ``sample_stats`` and ``prior``; a chain is an ensemble. Its ``attrs``
         include ``converged``, ``min_ess``, ``max_rhat``, ``failed_solves`` and ``seed``.
     """
-    from likelihood.sampling._ensemble import Cloud, Stepper
+    from likelihood.sampling._ensemble import Stepper
 
     prior = Prior(priors, bounds)
     size = len(prior.names)
@@ -103,28 +105,27 @@ def sample(
     max_steps = _checks.count("max_steps", max_steps, at_least=10)
     walkers = max(16, 4 * size) if walkers is None else walkers
     walkers = _checks.count("walkers", walkers, at_least=2 * size + 2, at_most=10_000)
-    cloud = Cloud.around(prior, start, cov)
-    stepper = Stepper(loglike=loglike, derived=derived, reset=reset, cloud=cloud, walkers=walkers)
-    chains = _Chains(prior, _checks.count("ensembles", ensembles, at_least=2, at_most=1000))
+    ensembles = _checks.count("ensembles", ensembles, at_least=2, at_most=1000)
+    clouds = [Cloud.around(prior, *optimum) for optimum in [(start, cov), *rivals]]
+    stepper = Stepper(
+        loglike=loglike, derived=derived, reset=reset, prior=prior, clouds=clouds, walkers=walkers
+    )
     journal = None if checkpoint is None else Journal(checkpoint)
     root = root_seed(seed, journal)
     described = {**(settings or {}), "priors": prior.laws, "bounds": bounds, "seed": root}
-    described |= {"ensembles": ensembles, "walkers": walkers, "start": cloud.center}
-    stored = journal.open(described) if journal else {}
+    described |= {"ensembles": ensembles, "walkers": walkers, "start": clouds[0].estimate}
+    earlier = journal.stored_settings() if journal else None
+    if piloted := earlier is None or "optima" in earlier:  # Version 0.1 had no pilot.
+        described["optima"] = len(clouds)
+    blocks = _Blocks(journal, described, root, n_jobs=n_jobs, scheduler=scheduler)
     with progress_bar(progress, ess, "Sampling") as report:
+        pilot = None
+        if piloted:
+            report(0, "pilot run")
+            pilot = run_pilot(clouds, partial(blocks.run, stepper.probe), ensembles, walkers, root)
+        chains = Chains(prior, ensembles, pilot)
         while chains.steps < max_steps and not chains.reached(ess):
-            index = len(chains.blocks)
-            if (block := stored.get(index)) is None:
-                block = run_tasks(
-                    stepper,
-                    chains.next_tasks(),
-                    seed=np.random.SeedSequence([root, index]),
-                    n_jobs=n_jobs,
-                    scheduler=scheduler,
-                ).require(ensembles)
-                if journal:
-                    journal.append(index, block)
-            chains.extend(block, max_steps)
+            chains.extend(blocks.run(stepper, chains.next_tasks()), max_steps)
             report(min(chains.ess, ess), chains.status())
     doubts = chains.doubts(ess)
     for doubt in doubts:
@@ -134,114 +135,20 @@ def sample(
     return assemble(chains.groups(np.random.default_rng(root)), attrs)
 
 
-class _Chains:
-    """Every ensemble's history, as rows of shape (ensemble, step, walker, column)."""
+class _Blocks:
+    """Runs one batch of tasks after another, or reads them back from a checkpoint."""
 
-    def __init__(self, prior: Prior, ensembles: int) -> None:
-        self.prior, self.ensembles, self.size = prior, ensembles, len(prior.names)
-        self.blocks: list[tuple[int, int, int]] = []  # last step, solves, failures
-        self.extras: list[str] = []
-        self.rows = np.empty((ensembles, 0, 0, 0))
-        self.ess, self.rhat = 0.0, np.inf
+    def __init__(
+        self, journal: Journal | None, settings: Mapping[str, Any], root: int, **workers: Any
+    ) -> None:
+        self._journal, self._root, self._workers, self._index = journal, root, workers, -1
+        self._stored = journal.open(settings) if journal else {}
 
-    @property
-    def steps(self) -> int:
-        return self.rows.shape[1]
-
-    @property
-    def kept(self) -> FloatArray:
-        """The second half of the steps, thinned if it is long."""
-        half = self.steps // 2
-        return self.rows[:, half :: 1 + (half - 1) // _KEPT_STEPS]
-
-    def next_tasks(self) -> list[dict[str, Any]]:
-        """Return the next block of each ensemble. Blocks lengthen with the run."""
-        steps = int(np.clip(self.steps // 5, 30, 300))
-        if not self.steps:
-            return [{"steps": steps, "last": None, "recent": None}] * self.ensembles
-        return [
-            {"steps": steps, "last": rows[-1], "recent": self._others(k), "extras": self.extras}
-            for k, rows in enumerate(self.rows)
-        ]
-
-    def _others(self, ensemble: int) -> FloatArray:
-        """Return the draws that an ensemble learns its moves from: those of the next few.
-
-        Moves fitted to its own draws would depend on where its walkers stand. They would leave the
-        tails too readily, and the posterior would come out too narrow.
-        """
-        others = (ensemble + np.arange(1, self.ensembles)[:_TEACHERS]) % self.ensembles
-        return self.kept[others, ..., : self.size].reshape(-1, self.size)
-
-    def extend(self, block: list[dict[str, Any]], max_steps: int) -> None:
-        new = np.stack([part["chain"] for part in block])
-        self.rows = (np.concatenate([self.rows, new], axis=1) if self.steps else new)[:, :max_steps]
-        self.extras = block[0]["extras"]
-        solves, failures = (sum(part[key] for part in block) for key in ("solves", "failures"))
-        self.blocks.append((self.steps, solves, failures))
-        ess, rhat = np.transpose([diagnose(values) for values in self._parameters().values()])
-        self.ess, self.rhat = float(np.nan_to_num(ess.min())), float(rhat.max())
-
-    def reached(self, ess: float) -> bool:
-        return self.ess >= ess and self.rhat < _RHAT
-
-    def status(self) -> str:
-        return f"{self.steps:,} steps, ESS {self.ess:,.0f}, R-hat {self.rhat:.3f}"
-
-    def _counts(self) -> tuple[int, int]:
-        """Return the solves after warm-up, and how many of them failed."""
-        late = [block for block in self.blocks if block[0] > self.steps // 2]
-        return sum(block[1] for block in late), sum(block[2] for block in late)
-
-    def doubts(self, ess: float) -> list[str]:
-        found = []
-        if not self.reached(ess):
-            found.append(
-                f"The sampler has not converged ({self.status()}; the target is ESS {ess:,.0f} and "
-                f"R-hat below {_RHAT}). Raise max_steps, fix a weakly identified parameter, or "
-                "tighten the priors."
-            )
-        solves, failures = self._counts()
-        if failures > _FAILED_SHARE * solves:
-            found.append(
-                f"{failures:,} of {solves:,} proposals had no solution or no likelihood. The "
-                "posterior is confined to where the model solves."
-            )
-        return found
-
-    def attrs(self, ess: float) -> dict[str, Any]:
-        """Describe the run in strings and numbers, which alone NetCDF can hold."""
-        solves, failures = self._counts()
-        return {
-            "format": FORMAT,
-            "format_version": FORMAT_VERSION,
-            "written_by": __version__,
-            "parameters": json.dumps(self.prior.names),
-            "converged": int(self.reached(ess)),
-            "min_ess": self.ess,
-            "max_rhat": self.rhat,
-            "steps": self.steps,
-            "walkers": self.rows.shape[2],
-            "solves": solves,
-            "failed_solves": failures,
-        }
-
-    def _parameters(self) -> dict[str, FloatArray]:
-        theta = self.prior.transform.constrain(self.kept[..., : self.size])
-        return dict(zip(self.prior.names, np.moveaxis(theta, -1, 0), strict=True))
-
-    def groups(self, rng: np.random.Generator) -> dict[str, Any]:
-        density, loglike, *extras = np.moveaxis(self.kept[..., self.size :], -1, 0)
-        draws = self.prior.draw(_PRIOR_DRAWS, rng).T[:, None, :, None]
-        return {
-            "posterior": _dataset(self._parameters() | dict(zip(self.extras, extras, strict=True))),
-            "sample_stats": _dataset({"lp": density, "loglike": loglike}),
-            "prior": _dataset(dict(zip(self.prior.names, draws, strict=True))),
-        }
-
-
-def _dataset(variables: Mapping[str, FloatArray]) -> Any:
-    import xarray
-
-    data = xarray.Dataset({k: (("chain", "draw"), by_walker(x)) for k, x in variables.items()})
-    return data.assign_coords({name: np.arange(length) for name, length in data.sizes.items()})
+    def run(self, function: Task, tasks: list[Any]) -> list[Any]:
+        self._index += 1
+        if (block := self._stored.get(self._index)) is None:
+            seed = np.random.SeedSequence([self._root, self._index])
+            block = run_tasks(function, tasks, seed=seed, **self._workers).require(len(tasks))
+            if self._journal:
+                self._journal.append(self._index, block)
+        return block

@@ -16,11 +16,14 @@ from ctmodels._typing import FloatArray, Seed
 from ctmodels.errors import ModelWarning
 from ctmodels.inequality import Lorenz, statistics_if_defined
 from likelihood._storage import PathLike
+from likelihood.runs._journal import Journal
+from likelihood.runs._records import fingerprint
 from likelihood.sampling import sample
 from likelihood.sampling._arviz import assemble, groups_of
 from likelihood.wealth.core import Likelihood
 from likelihood.wealth.result import WealthFit
 from likelihood.wealth.studies.anchoring import described, fits_poorly
+from likelihood.wealth.studies.landscape import Peak, Thinned, cheapest, peaks
 from likelihood.wealth.studies.resuming import resumed
 from likelihood.wealth.studies.simulation import Population
 
@@ -107,14 +110,16 @@ def sample_posterior(
     for name, law in (priors or {}).items():
         laws[_checks.choice("free parameter", name, model.free)] = law
     start = cov = None
-    doubts = []
-    source: Likelihood | _WithoutData = model.replace()
-    if model.data is not None:
+    doubts, rivals, thinning = [], [], {}
+    if model.data is None:
+        source: Any = model.replace() if model.macro else _WithoutData(model)
+    else:
+        own_grid = model._given_grid is not None
         model, fit = resumed(model, fit, checkpoint, n_jobs=n_jobs, scheduler=scheduler)
-        source, start, cov = model, fit.params, fit.covariances["information"]
+        (start, cov), *rivals = optima = peaks(model, fit)
+        source = model if own_grid else _source(model, optima, checkpoint)
+        thinning = {} if source is model else {"thinned": source.every}
         doubts = [_POOR_FIT] if fits_poorly(fit) else []
-    elif not model.macro:
-        source = _WithoutData(model)
     draws = sample(
         source.loglike,
         laws,
@@ -131,16 +136,26 @@ def sample_posterior(
         n_jobs=n_jobs,
         scheduler=scheduler,
         checkpoint=checkpoint,
-        settings=described(model),
+        settings=described(model) | thinning,
         progress=progress,
+        rivals=rivals,
     )
     if model.data is None:
         return draws
-    groups = groups_of(draws) | _predictive(model, draws)
+    groups = groups_of(draws) | _predictive(model if source is model else source.coarse, draws)
     for doubt in doubts:
         warnings.warn(doubt, ModelWarning, stacklevel=3)
     listed = json.dumps(json.loads(draws.attrs["warnings"]) + doubts)
     return assemble(groups, {**draws.attrs, "checksum": model.data.checksum, "warnings": listed})
+
+
+def _source(model: Likelihood, optima: list[Peak], checkpoint: PathLike | None) -> Any:
+    """Return the cheapest likelihood that will do; a run that resumes keeps the one that it had."""
+    if checkpoint is None or (stored := Journal(checkpoint).stored_settings()) is None:
+        return cheapest(model, optima)
+    every = stored.get("thinned")
+    same = every and stored.get("grid") == fingerprint(model.grid)
+    return Thinned(model, optima[0].theta, every) if same else model
 
 
 class _WithoutData:

@@ -1,14 +1,17 @@
+import json
+
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 from ctmodels.errors import ConvergenceError, InputError, ModelWarning, NoEquilibriumError
 from likelihood.plots.posterior import plot_pairs, plot_prior_posterior, plot_trace
-from likelihood.sampling import load_posterior, sample, save_posterior, summarize
+from likelihood.sampling import load_posterior, sample, sampler, save_posterior, summarize
+from likelihood.sampling._approximation import Approximation
 from likelihood.sampling._arviz import arviz, diagnose
-from likelihood.sampling._moves import Straightening
+from likelihood.sampling._chains import Chains
+from likelihood.sampling._shapes import Ellipse, Mixture, Straightening
 from likelihood.sampling._target import Prior
-from likelihood.sampling.sampler import _Chains
 
 CONJUGATE = {"p": stats.beta(2, 3), "rate": stats.gamma(2), "mean": stats.norm(0, 2)}
 
@@ -88,8 +91,76 @@ def test_a_thin_curved_ridge_is_travelled_from_end_to_end():
     assert data.attrs["converged"]
 
 
+def two_peaks(theta):
+    """Three quarters of the mass is at (3, 0), and the rest in a wider peak 60 s.d. away."""
+    near, far = ((theta - [3, 0]) ** 2).sum() / 0.01, ((theta + [3, 0]) ** 2).sum() / 0.04
+    return np.logaddexp(np.log(0.75 / 0.01) - near / 2, np.log(0.25 / 0.04) - far / 2)
+
+
+@pytest.mark.parametrize("piloted", [True, False])
+def test_walkers_cross_between_optima_in_proportion_to_their_mass(piloted, monkeypatch):
+    if not piloted:
+        monkeypatch.setattr(sampler, "run_pilot", lambda *_: None)
+    priors = {"x": stats.norm(0, 5), "y": stats.norm(0, 5)}
+    rivals = [([-3, 0.1], 0.02 * np.eye(2))]
+    data = sample(two_peaks, priors, start=[3, 0], cov=0.01 * np.eye(2), rivals=rivals, seed=0)
+    assert data.attrs["converged"]
+    assert float((data.posterior["x"] > 0).mean()) == pytest.approx(0.75, abs=0.045)
+
+
+def test_a_smooth_posterior_takes_few_solves_for_each_effective_draw():
+    calls = []
+    data = sample(lambda x: calls.append(x) or counts_and_mean(x), CONJUGATE, ess=2000, seed=1)
+    assert len(calls) < 2 * data.attrs["min_ess"]
+
+
+def test_an_estimate_on_a_bound_gives_the_exponential_law_inside_it():
+    priors, cov = {"x": stats.uniform(1, 50), "y": stats.norm(0, 9)}, np.full((2, 2), 1e-4)
+    data = sample(
+        lambda t: -100 * t[0] - 0.5 * ((t[1] - t[0]) / 0.001) ** 2,
+        priors,
+        start=[1, 1],
+        cov=cov + np.diag([0, 1e-6]),
+        seed=0,
+    )
+    assert_follows(data, "x", stats.expon(1, 0.01))
+    assert data.attrs["steps"] < 60
+
+
+def test_ripples_that_no_polynomial_follows_are_still_sampled_exactly():
+    data = sample(lambda t: 1.5 * np.cos(40 * t[0]), {"x": stats.norm()}, ess=2000, seed=0)
+    expected = special.i1(1.5) / special.i0(1.5)
+    assert float(np.cos(40 * data.posterior["x"]).mean()) == pytest.approx(expected, abs=0.04)
+    assert_follows(data, "x", stats.norm())
+
+
+def test_an_approximation_draws_from_the_density_that_it_reports():
+    prior, rng = Prior({"x": stats.norm(0, 3)}), np.random.default_rng(0)
+    z = rng.normal(size=(60, 1))
+    loglike = z[:, 0] ** 2 - 0.3 * z[:, 0] ** 4
+    rows = np.column_stack([z, loglike + prior.log_density(z), loglike])
+    law = Approximation(prior, Mixture([Ellipse(np.zeros(1), np.eye(1))])).improved(rows, rng)
+    x = np.linspace(-40, 40, 40_001)
+    cdf = np.exp(law.log_density(x[:, None])).cumsum()
+    draws, logs = law.draw(20_000, rng)
+    assert stats.kstest(draws[:, 0], lambda at: np.interp(at, x, cdf / cdf[-1])).pvalue > 0.01
+    np.testing.assert_allclose(logs, law.log_density(draws))
+
+
+def test_a_checkpoint_from_before_the_pilot_resumes_without_one(tmp_path, monkeypatch):
+    with monkeypatch.context() as patch, pytest.warns(ModelWarning, match="not converged"):
+        patch.setattr(sampler, "run_pilot", lambda *_: None)
+        sample(counts_and_mean, CONJUGATE, max_steps=30, seed=0, checkpoint=tmp_path)
+    stored = json.loads((tmp_path / "settings.json").read_text())
+    del stored["settings"]["optima"]
+    (tmp_path / "settings.json").write_text(json.dumps(stored))
+    data = sample(counts_and_mean, CONJUGATE, checkpoint=tmp_path)
+    assert data.attrs["warm_up"] == data.attrs["steps"] // 2
+    assert_follows(data, "p", stats.beta(5, 12))
+
+
 def test_no_ensemble_learns_its_moves_from_its_own_draws():
-    chains = _Chains(Prior({"x": stats.norm()}), ensembles=3)
+    chains = Chains(Prior({"x": stats.norm()}), ensembles=3)
     chains.rows = np.arange(3.0)[:, None, None, None] * np.ones((3, 30, 4, 3))
     assert [set(task["recent"].flat) for task in chains.next_tasks()] == [{1, 2}, {0, 2}, {0, 1}]
 
@@ -130,7 +201,7 @@ def test_an_interrupted_chain_resumes_to_the_uninterrupted_draws(tmp_path):
 
     def interrupted(theta):
         calls.append(theta)
-        if len(calls) == 5000:
+        if len(calls) == 1400:
             raise KeyboardInterrupt
         return counts_and_mean(theta)
 
@@ -139,7 +210,7 @@ def test_an_interrupted_chain_resumes_to_the_uninterrupted_draws(tmp_path):
     resumed = sample(interrupted, CONJUGATE, checkpoint=tmp_path)
     whole = sample(counts_and_mean, CONJUGATE, seed=3)
     np.testing.assert_array_equal(resumed.posterior["p"], whole.posterior["p"])
-    assert len(calls) - 5000 == 64 * (whole.attrs["steps"] - 60)
+    assert len(calls) - 1400 == 64 * (whole.attrs["steps"] - 18)
     with pytest.raises(InputError, match="priors.p.args"):
         sample(interrupted, CONJUGATE | {"p": stats.beta(1, 1)}, checkpoint=tmp_path)
 

@@ -1,13 +1,18 @@
+import dataclasses
+
 import numpy as np
+import pandas as pd
 import pytest
 from likelihood.wealth.posterior import default_priors
 from scipy import stats
 
 from ctmodels import Aiyagari, Huggett
 from ctmodels.errors import InputError
+from ctmodels.mesh import halved
 from likelihood import WealthLikelihood
 from likelihood.plots import plot_predictive
 from likelihood.sampling import load_posterior, save_posterior, summarize
+from likelihood.wealth.studies.landscape import cheapest, peaks
 
 SMALL = {"ess": 300, "ensembles": 2, "walkers": 10, "seed": 0}
 LEVELS = np.array([0.03, 0.25, 0.5, 0.75, 0.97])
@@ -72,6 +77,29 @@ def test_a_large_sample_gives_the_normal_approximation():
     draws = model.sample(fit=fit, **SMALL)
     for name in model.free:
         assert_follows(draws, name, stats.norm(fit.params[name], fit.bse[name]).cdf)
+
+
+def test_a_needlessly_fine_grid_is_thinned_without_changing_the_likelihood():
+    model = model_of(5000, ["gamma", "rho"])
+    fit = model.fit(starts=1)
+    model = model.replace(grid=halved(halved(halved(fit.grid))))
+    model._problem = model._problem._replace(stride=8)
+    (peak,) = peaks(model, fit)
+    thinned = cheapest(model, [peak])
+    assert thinned.every == 8
+    for theta in np.random.default_rng(0).multivariate_normal(*peak, size=5):
+        assert thinned.loglike(theta) == pytest.approx(model.loglike(theta), abs=0.05)
+        assert thinned.aggregates(theta) == pytest.approx(model.aggregates(theta), rel=1e-4)
+
+
+def test_only_optima_that_are_distinct_and_not_hopeless_are_kept():
+    model = model_of(5000, ["alpha", "delta"])
+    fit = model.fit(starts=1)
+    truth, (alpha, delta) = Aiyagari().solve(), fit.params
+    on_the_crest = [0.2, 0.2 * (truth.capital / truth.aggregates["labor"]) ** -0.8 - truth.r]
+    rows = [[alpha * 1.001, delta], [alpha, 2 * delta], on_the_crest]
+    fit = dataclasses.replace(fit, optima=pd.DataFrame(rows, columns=model.free))
+    assert [list(peak.theta) for peak in peaks(model, fit)] == [[alpha, delta], on_the_crest]
 
 
 def test_without_data_it_returns_the_prior():

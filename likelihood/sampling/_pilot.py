@@ -1,0 +1,70 @@
+"""The pilot run: draw from an approximation to the posterior, solve there, and fit it again."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ctmodels._typing import FloatArray
+from likelihood.sampling._approximation import MAX_TERMS, Approximation
+from likelihood.sampling._cloud import Cloud
+from likelihood.sampling._shapes import Mixture
+
+_ROUNDS, _LEAST_POINTS = 10, 60  # the most rounds, and the fewest points in one for each optimum
+# The efficiency of the importance weights at which the pilot stops, and below which it has failed.
+_CLOSE, _USEFUL = 0.9, 0.5
+_FORGOTTEN = 0.002  # about the share of walkers that may still remember their start after warm-up
+
+
+class Pilot(NamedTuple):
+    """A law that is close to the posterior, and the steps in which walkers close the gap."""
+
+    law: Approximation
+    warm_up: int
+
+
+def run_pilot(
+    clouds: Sequence[Cloud],
+    solve: Callable[[list[FloatArray]], list[FloatArray]],
+    ensembles: int,
+    walkers: int,
+    seed: int,
+) -> Pilot | None:
+    """Return an approximation, or None if none comes close.
+
+    Each round solves at points from the law's envelope, whose heavy tails reach where the law may
+    be missing mass, and judges the law on them before it is fitted to them. `solve` takes batches
+    of rows (coordinates, two numbers), and puts the log posterior and log-likelihood in between.
+    """
+    prior, size = clouds[0].prior, len(clouds[0].prior.names)
+    if math.comb(size + 2, 2) > MAX_TERMS:
+        return None
+    law = Approximation(prior, Mixture([cloud.ellipse() for cloud in clouds]))
+    points, known = max(ensembles * walkers, _LEAST_POINTS) * len(clouds), np.empty((0, size + 2))
+    best, highest = None, _USEFUL
+    for turn in range(_ROUNDS):
+        rng = np.random.default_rng([seed, turn, 2])
+        z, log_g = Approximation(prior, law.envelope).draw(points, rng)
+        rows = np.vstack(solve(np.array_split(np.c_[z, log_g, law.log_density(z)], ensembles)))
+        reached, known = _closeness(*rows[:, [size, -2, -1]].T), np.vstack([known, rows[:, :-2]])
+        if turn and reached >= highest:
+            best, highest = law, reached
+        if highest >= _CLOSE or (better := law.improved(known, rng)) is None:
+            break
+        law = better
+    if best is None:
+        return None
+    # The start is a draw from the law, and the first row of a chain comes a step after it.
+    steps = math.ceil(math.log(_FORGOTTEN) / math.log(max(1.0 - highest, _FORGOTTEN))) - 2
+    return Pilot(best, max(steps, 1))
+
+
+def _closeness(log_p: FloatArray, log_g: FloatArray, log_q: FloatArray) -> float:
+    """Return the efficiency of the importance weights ``p / q``, from points drawn from ``g``."""
+    if not np.isfinite(log_p).any():
+        return 0.0
+    mean, square, total = np.logaddexp.reduce([log_p, 2 * log_p - log_q, log_q] - log_g, axis=1)
+    return math.exp(2 * mean - square - total)
