@@ -24,6 +24,7 @@ from likelihood.sampling._target import Prior
 
 MAX_TERMS = 130  # in a polynomial: a quartic in five parameters, or a quadratic in fourteen
 _POINTS_A_TERM = 1.5
+_ASTRAY = 1e5  # the log density below the best at which a point says nothing of the posterior
 _TRIALS = 1500  # the points from the mixture by which it is compared with the polynomials
 _REFITS = 8  # the most in one go
 # The efficiency of importance weights that is enough to fit the mixture to, and to stop fitting it.
@@ -182,6 +183,7 @@ def _best_polynomial(
 
     Beside a bound the log-likelihood is simple in the former, and on a curved ridge in the latter.
     """
+    rows = rows[rows[:, -2] > rows[:, -2].max(initial=-np.inf) - _ASTRAY]
     z, log_posterior, loglike = rows[:, :-2], rows[:, -2], rows[:, -1]
     size, most = z.shape[1], min(len(z) / _POINTS_A_TERM, MAX_TERMS)
     if not (degrees := [k for k in (2, 3, 4) if math.comb(size + k, k) <= most]):

@@ -85,6 +85,7 @@ class Market:
         self.names, self.iterations = tuple(names), 0
         self.r, self.bracket = math.nan, Bracket(math.nan, math.nan)
         self._weights = np.eye(len(names), 4, 1)
+        self._undifferentiated = 0  # equilibria in a row, as when a sampler wants only their values
 
     def move_to(self, solver: Solver) -> None:
         """Go on with another solver, keeping the interest rate as the first guess."""
@@ -110,7 +111,7 @@ class Market:
         self.solver.mean += step * self._d_supply[0]
         if self.solver.top is not None:
             self.solver.beyond += step * self.blocks[0].beyond[..., 0]
-        self.r = r + step
+        self.r, self._undifferentiated = r + step, self._undifferentiated + 1
         return self.r
 
     def polish(self) -> float:
@@ -138,7 +139,7 @@ class Market:
 
     def differentiate(self) -> None:
         """Apply the implicit function theorem to the last equilibrium."""
-        first = 1 if len(self.changes) > 1 else 0
+        first, self._undifferentiated = 1 if len(self.changes) > 1 else 0, 0
         if not first:
             self.changes += self._by_parameters(self.r)
         supplies = self._d_supply[: 4 * first]
@@ -232,7 +233,7 @@ class Market:
         # A good prediction needs one small step, for which the last derivative will do.
         if fresh := final or not predicted or abs(excess) >= _NEAR:
             self.changes = [self.economy._by_rate(r)]
-            if final and self.names:  # The first three parameters ride along at no cost.
+            if final and self.names and self._undifferentiated < 2:  # Three parameters ride along.
                 self.changes += self._by_parameters(r)
             self._d_supply = self._tangents(0)
         slope = self._d_supply[0] / held - self.changes[0].demand / max(wanted, 1e-300)
