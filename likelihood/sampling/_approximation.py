@@ -32,7 +32,7 @@ _EVEN, _SETTLED = 0.25, 0.55
 # The limits of s / g, over its mean. The floor keeps the mixture's heavy tails, in case the
 # polynomials are wrong there. The ceiling bounds the cost of rejection.
 _FLOOR, _CEILING = 0.1, 12.0
-_UNKNOWN = 0.3  # s / g where the polynomials say nothing, over its value at the best point
+_UNKNOWN = 0.3  # s / g where the polynomials say nothing, over its mean elsewhere
 
 
 class Polynomial:
@@ -116,47 +116,49 @@ class Approximation:
             _best_polynomial(self.prior, shape.forward, rows[homes == k])
             for k, shape in enumerate(self.envelope.shapes)
         ]
-        law, best = (
-            Approximation(self.prior, self.envelope, polynomials),
-            rows[rows[:, -2].argmax()],
-        )
-        z, ratios = law._trial(best, rng)
+        law = Approximation(self.prior, self.envelope, polynomials)
+        z, (least, most) = law._trial(rng)
         for _ in range(_REFITS):
-            if not np.isfinite(ratios).any():
+            if not np.isfinite(least).any():
                 return None
-            weights, before = _tempered(ratios), _efficiency(ratios)
+            # Fitted also to what is in doubt, the envelope would chase its own tails outwards.
+            weights, before = _tempered(least), _efficiency(least)
             picks = np.searchsorted(weights.cumsum(), (np.arange(len(z)) + 0.5) / len(z))
             law.envelope = law.envelope.refitted(z[picks], self.prior.transform)
-            z, ratios = law._trial(best, rng)
-            if min(before, _efficiency(ratios)) >= _SETTLED:
+            z, (least, most) = law._trial(rng)
+            if min(before, _efficiency(least)) >= _SETTLED:
                 break
-        law._mean = float(np.logaddexp.reduce(ratios)) - math.log(len(z))
+        law._unknown = _log_mean(least) + math.log(_UNKNOWN)
+        ratios = np.clip(law._unknown, least, most)
+        law._mean = _log_mean(ratios)
         law._floor = law._mean + math.log(_FLOOR)
-        law._ceiling = min(ratios.max(), law._mean + math.log(_CEILING))
+        law._ceiling = min(ratios.max(initial=-np.inf), law._mean + math.log(_CEILING))
         return law if math.isfinite(law._mean) else None
 
-    def _trial(self, best: FloatArray, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
-        """Return points from a new envelope, and their logs of ``s / g``."""
-        self._unknown = best[-2] - self.envelope.locate(best[None, :-2])[0][0] + math.log(_UNKNOWN)
+    def _trial(self, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
         z = self.envelope.draw(_TRIALS * len(self._polynomials), len(self.prior.names), rng)
         return z, self._compared(z)[1]
 
     def _clipped(self, z: FloatArray) -> tuple[FloatArray, FloatArray]:
-        log_g, ratios = self._compared(z)
-        return log_g, np.clip(ratios, self._floor, self._ceiling)
+        log_g, (least, most) = self._compared(z)
+        return log_g, np.clip(np.clip(self._unknown, least, most), self._floor, self._ceiling)
 
     def _compared(self, z: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Return the logs of ``g`` and of ``s / g``."""
+        """Return the log of ``g``, and the least and the most that the log of ``s / g`` may be."""
         log_g, homes = self.envelope.locate(z)
         if not self._polynomials:
-            return log_g, np.zeros(len(z))
+            return log_g, np.zeros((2, len(z)))
         fitted = np.full((2, len(z)), -np.inf)
         with np.errstate(all="ignore"):
             for k, polynomial in enumerate(self._polynomials):
                 if polynomial is not None:
                     fitted[:, homes == k] = polynomial(z[homes == k])
-            ratios = np.clip(self._unknown, *(fitted + self.prior.log_density(z) - log_g))
+            ratios = fitted + self.prior.log_density(z) - log_g
         return log_g, np.where(np.isfinite(ratios), ratios, -np.inf)
+
+
+def _log_mean(logs: FloatArray) -> float:
+    return float(np.logaddexp.reduce(logs)) - math.log(max(logs.size, 1))
 
 
 def _efficiency(log_weights: FloatArray) -> float:
