@@ -14,8 +14,9 @@ from likelihood.sampling._cloud import Cloud
 from likelihood.sampling._shapes import Mixture
 
 _ROUNDS, _LEAST_POINTS = 10, 60  # the most rounds, and the fewest points in one for each optimum
-# The efficiency of the importance weights at which the pilot stops, and below which it has failed.
-_CLOSE, _USEFUL = 0.9, 0.5
+# The efficiency of the importance weights at which the pilot stops; the same after `_PATIENCE`
+# rounds; and that below which it has failed. A point of efficiency saves about 30 solves later.
+_CLOSE, _FAIR, _USEFUL, _PATIENCE = 0.98, 0.9, 0.5, 5
 _FORGOTTEN = 0.002  # about the share of walkers that may still remember their start after warm-up
 
 
@@ -52,7 +53,8 @@ def run_pilot(
         reached, known = _closeness(*rows[:, [size, -2, -1]].T), np.vstack([known, rows[:, :-2]])
         if turn and reached >= highest:
             best, highest = law, reached
-        if highest >= _CLOSE or (better := law.improved(known, rng)) is None:
+        enough = _CLOSE if turn < _PATIENCE else _FAIR
+        if highest >= enough or (better := law.improved(known, rng)) is None:
             break
         law = better
     if best is None:
