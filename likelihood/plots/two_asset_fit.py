@@ -38,13 +38,15 @@ def plot_two_asset_fit(fit: WealthFit, data: TwoAssetSample) -> Figure:
             ax.plot(quantiles, levels, label=label, **_STYLES[label])
         amounts = getattr(data, asset)
         linear[asset] = 10.0 ** np.round(np.log10(np.median(amounts[amounts > 0])) - 1.3)
-        ax.set_xscale("symlog", linthresh=linear[asset])
+        ax.set_xscale("symlog", linthresh=linear[asset], linscale=0.5)
+        _thin_ticks(ax.xaxis, linear[asset])
         ax.set(xlabel=name, ylabel="share of households below", ylim=(0, 1))
         ax.legend(frameon=False, loc="upper left")
     for label, sample in samples.items():
         _liquid_by_illiquid(axes[1, 0], sample, label, rng)
-    axes[1, 0].set_yscale("symlog", linthresh=linear["liquid"])
-    axes[1, 0].set(xlabel=f"tenth of {names['illiquid']}", ylabel=names["liquid"])
+    axes[1, 0].set_yscale("symlog", linthresh=linear["liquid"], linscale=0.5)
+    _thin_ticks(axes[1, 0].yaxis, linear["liquid"])
+    axes[1, 0].set(xlabel=f"decile of {names['illiquid']}", ylabel=names["liquid"])
     axes[1, 0].set_title("Median and quartiles")
     for shift, (label, shares) in zip((-0.2, 0.2), fit.inequality.items(), strict=True):
         places, color = np.arange(len(_SHARES)) + shift, _STYLES[str(label)]["color"]
@@ -52,7 +54,15 @@ def plot_two_asset_fit(fit: WealthFit, data: TwoAssetSample) -> Figure:
         axes[1, 1].bar_label(bars, fmt="%.1f")
     axes[1, 1].set_xticks(range(len(_SHARES)), list(_SHARES.values()))
     axes[1, 1].set(ylabel="% of households")
+    axes[1, 1].margins(y=0.1)
     return figure
+
+
+def _thin_ticks(axis: Any, linear: float) -> None:
+    """Drop the powers of ten that would crowd against zero."""
+    low, high = axis.get_view_interval()
+    ticks = [x for x in axis.get_ticklocs() if x == 0 or abs(x) >= linear]
+    axis.set_ticks([x for x in ticks if low <= x <= high])
 
 
 def _weights(sample: TwoAssetSample) -> FloatArray:
