@@ -169,7 +169,11 @@ class ModelOptions:
     ] = None
     wealth_error: Annotated[
         float | None,
-        option("--wealth-error", "SD", "Measurement error in log wealth (0; perpetual-youth 0.2)."),
+        option(
+            "--wealth-error",
+            "SD",
+            "Measurement error in log wealth (0; perpetual-youth 0.2; two-assets 0.5).",
+        ),
     ] = None
     weighting: Annotated[
         str | None,

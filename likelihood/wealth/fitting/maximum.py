@@ -115,7 +115,8 @@ def polish(
     grid = given if given is not None else _design(problem, summits[0])
     climber, options = Climber(problem, grid, coordinates), {"tol": tol, "max_iter": max_iter}
     best, shift = _refine(climber, summits[0].optimum, checks, **options)
-    for rival in summits[1 : _RIVALS + 1]:
+    # With two assets all starts climbed on one grid, so their heights compare as they are.
+    for rival in summits[1 : _RIVALS + 1] if problem.joint is None else ():
         if summits[0].optimum.loglike - rival.optimum.loglike > _HOPELESS * problem.data.size:
             break
         challenger = Climber(problem, climber.grid, coordinates)
