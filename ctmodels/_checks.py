@@ -77,13 +77,19 @@ def _memory() -> float:
     return min(limit for limit in limits if limit > 0)
 
 
-def array(name: str, value: Any, *, ndim: int | None = None) -> FloatArray:
-    """Return a finite, C-ordered float copy of ``value``."""
+def unmasked(name: str, value: Any) -> Any:
+    """Return ``value`` unless it has masked entries, which a conversion would uncover."""
     if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
         raise InputError(
             f"{name} has masked values, whose hidden numbers would be used. Remove them, as with "
             ".compressed()."
         )
+    return value
+
+
+def array(name: str, value: Any, *, ndim: int | None = None) -> FloatArray:
+    """Return a finite, C-ordered float copy of ``value``."""
+    unmasked(name, value)
     try:
         result = np.array(value, dtype=np.float64, order="C")
     except (TypeError, ValueError):

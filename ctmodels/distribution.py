@@ -8,11 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ctmodels import _checks
+from ctmodels._annotations import shown
+from ctmodels._arguments import checked
 from ctmodels._typing import FloatArray, IntArray, Seed
 from ctmodels.errors import InputError
 from ctmodels.inequality import Lorenz
 
 
+@checked
 class WealthDistribution:
     """Wealth across households: an atom at the borrowing limit and a density above it.
 
@@ -44,7 +47,13 @@ class WealthDistribution:
         the cell around its node; the first node's mass is the atom.
         """
         nodes = _checks.array("grid", grid, ndim=1)
-        weights = np.maximum(_checks.array("mass", mass), 0.0).reshape(nodes.size, -1)
+        weights = np.maximum(_checks.array("mass", mass), 0.0)
+        if not nodes.size or weights.size % nodes.size or not weights.any():
+            raise InputError(
+                f"mass must have a row for each of the {nodes.size} nodes, and be positive "
+                f"somewhere; got shape {weights.shape}."
+            )
+        weights = weights.reshape(nodes.size, -1)
         edges = np.concatenate([nodes[:1], 0.5 * (nodes[1:-1] + nodes[2:]), nodes[-1:]])
         return cls(edges, _log(weights / weights.sum()), nodes)
 
@@ -103,7 +112,8 @@ class WealthDistribution:
         x, k, u = self._locate(a)
         above = np.append(np.logaddexp.accumulate(self._log_marginal[::-1])[::-1], -np.inf)
         within = self._log_marginal[k] + _log(1.0 - self._share_below(k, u))
-        return np.where(x < self.edges[0], 0.0, np.logaddexp(above[k + 1], within))[()]
+        with np.errstate(invalid="ignore"):  # NaN gives NaN, as in the other methods
+            return np.where(x < self.edges[0], 0.0, np.logaddexp(above[k + 1], within))[()]
 
     def sf(self, a: ArrayLike) -> Any:
         """Return the share of households with wealth above ``a``, accurate in the tail."""
@@ -172,6 +182,8 @@ class WealthDistribution:
 
         Row 0 holds wealth up to ``edges[0]``; the last row also holds all above the last edge.
         """
+        if np.ndim(edges) != 1:
+            raise InputError(f"edges must be a vector of numbers; got {shown(edges)}.")
         rows = np.empty((edges.size, self.log_mass.shape[1]))
         for j, share in enumerate(self.state_probabilities):
             above = self.given_state(j).sf(edges) if share > 0 else np.zeros(edges.size)

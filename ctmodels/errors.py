@@ -1,7 +1,11 @@
 """The errors and the warning that ``ctmodels`` and ``likelihood`` raise on purpose."""
 
 import difflib
+import sys
 from collections.abc import Iterable
+from types import FrameType
+
+_PASSED_OVER = ("ctmodels", "likelihood", "functools", "dataclasses", "contextlib")
 
 
 class ModelError(Exception):
@@ -33,3 +37,12 @@ def suggest(name: object, options: Iterable[object]) -> str:
     shown = [repr(option) for option in list(known.values())[:12]]
     more = f" and {len(known) - len(shown)} more" if len(known) > len(shown) else ""
     return f" Choose from {', '.join(shown)}{more}." if shown else ""
+
+
+def caller_level() -> int:
+    """Return the ``stacklevel`` at which a warning points to the user's own line."""
+    frame: FrameType | None = sys._getframe(1)
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _PASSED_OVER:
+        frame, level = frame.f_back, level + 1
+    return level

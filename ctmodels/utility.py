@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ctmodels._numerics.jit import kernel
-from ctmodels.errors import ModelWarning
+from ctmodels.errors import ModelWarning, caller_level
 
 _LEAST_DIGITS = 1e-11  # with less of a value left beside its constant, under five digits remain
 
@@ -47,6 +47,6 @@ def consumption_equivalent(value: Any, baseline: Any, gamma: float, annuity: Any
             "and the welfare gain is lost to rounding. Measure consumption in units in which its "
             "mean is near 1.",
             ModelWarning,
-            stacklevel=2,
+            stacklevel=caller_level(),
         )
     return np.expm1(np.log1p(power * (value - baseline) / level) / power)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ctmodels._arguments import checked
 from ctmodels.errors import InputError
 from ctmodels.income.age import AgeDependentChain
 from ctmodels.income.chain import MarkovChain
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 _FORMAT, _VERSION = "chain", 1
 
 
+@checked
 def save_chain(
     chain: MarkovChain | AgeDependentChain,
     path: PathLike,
@@ -32,6 +34,7 @@ def save_chain(
     write_json(path, _FORMAT, _VERSION, content, overwrite=overwrite)
 
 
+@checked
 def load_chain(path: PathLike) -> MarkovChain | AgeDependentChain:
     """Read a chain written by `save_chain` or by ``ctmodels discretize``."""
     fields = read_json(path, _FORMAT, _VERSION).get("chain")

@@ -17,7 +17,7 @@ from ctmodels.discrete._grid import (
     warn_if_coarse,
 )
 from ctmodels.discrete.cohort import LifeCycleSolution, Model
-from ctmodels.errors import ConvergenceError, ModelWarning, NoEquilibriumError
+from ctmodels.errors import ConvergenceError, ModelWarning, NoEquilibriumError, caller_level
 from ctmodels.grids import checked_grid
 
 _DEFAULT_NODES, _MOST_NODES = 150, 2400
@@ -41,7 +41,7 @@ def solve_life_cycle(model: Model, grid: ArrayLike | int | None, tol: float) -> 
         warn_if_coarse(solution.grid_error, len(nodes))
     elif solution.mass[: model._life.working, -1].sum(axis=1).max() > _CROWDED:
         message = "The asset grid is too short: workers pile up on its last node. Extend it."
-        warnings.warn(message, ModelWarning, stacklevel=3)
+        warnings.warn(message, ModelWarning, stacklevel=caller_level())
     return solution
 
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ctmodels._checks import MAX_NODES, count, number
 from ctmodels._typing import FloatArray
 from ctmodels.discrete._steady import Problem, Steady, first_guess, saving_policy, solve_policy
-from ctmodels.errors import InputError, ModelWarning, NoEquilibriumError
+from ctmodels.errors import InputError, ModelWarning, NoEquilibriumError, caller_level
 from ctmodels.grids import checked_grid, stretched_grid
 from ctmodels.inequality import Lorenz
 
@@ -105,7 +105,7 @@ def warn_if_coarse(error: float, n: int) -> None:
             f"Even on {n:,} asset nodes, the estimated grid error of the distribution is "
             f"{error:.1%}. Pass more, as in solve(grid={4 * n}), and look at grid_error.",
             ModelWarning,
-            stacklevel=4,
+            stacklevel=caller_level(),
         )
 
 
@@ -163,7 +163,7 @@ def _solve_on_nodes(
             "The asset grid is too short: households pile up on its last node and would save more. "
             "Extend it, or pass grid=None.",
             ModelWarning,
-            stacklevel=4,
+            stacklevel=caller_level(),
         )
     return steady
 

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Self
 
 from numpy.typing import ArrayLike
 
+from ctmodels._arguments import checked
 from ctmodels._checks import number
 from ctmodels._summary import Summary
 from ctmodels._typing import FloatArray
@@ -29,6 +30,7 @@ def _default_income() -> MarkovChain:
     return rouwenhorst(AR1(persistence=0.9, stationary_sd=0.4), n=7).to_levels()
 
 
+@checked
 @dataclass(frozen=True, kw_only=True)
 class Aiyagari(Parametrised):
     """Households with uninsured income risk, whose savings are the capital of a Cobb-Douglas firm.

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Protocol, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ctmodels._arguments import checked
 from ctmodels._checks import array, count, frozen
 from ctmodels._summary import Summary
 from ctmodels._typing import FloatArray, IntArray, Seed
@@ -60,6 +61,7 @@ class Model(Protocol):
     def replace(self, **changes: Any) -> Self: ...
 
 
+@checked
 class LifeCycleSolution:
     """The policies of a `LifeCycle`, and the cohort that follows them.
 

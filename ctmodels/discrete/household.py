@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ctmodels._arguments import checked
 from ctmodels._checks import array, count, frozen, generator, number
 from ctmodels._summary import Summary
 from ctmodels._typing import FloatArray, Seed
@@ -50,6 +51,7 @@ def require_earnings(mean: float) -> None:
         )
 
 
+@checked
 @dataclass(frozen=True, kw_only=True)
 class Household(Parametrised):
     """A household with CRRA utility, risky income and a borrowing limit, at a given interest rate.
@@ -152,6 +154,7 @@ class Household(Parametrised):
         )
 
 
+@checked
 class HouseholdSolution:
     """The policy of a `Household`, its value, and the stationary law of its wealth.
 

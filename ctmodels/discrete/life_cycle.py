@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ctmodels._arguments import checked
 from ctmodels._checks import array, count, fractions, frozen, number
 from ctmodels._typing import FloatArray
 from ctmodels.discrete._ages import Life
@@ -16,7 +17,7 @@ from ctmodels.discrete._calibration import solve_life_cycle
 from ctmodels.discrete._steady import floored
 from ctmodels.discrete.cohort import LifeCycleSolution
 from ctmodels.discrete.household import check_levels, require_earnings
-from ctmodels.errors import InputError, ModelWarning
+from ctmodels.errors import InputError, ModelWarning, caller_level
 from ctmodels.income.age import AgeDependentChain
 from ctmodels.income.chain import MarkovChain
 from ctmodels.parameters import Parametrised
@@ -28,6 +29,7 @@ _DEFAULT_WEALTH_INCOME = 3.0
 _MAX_AGE = 2_000
 
 
+@checked
 @dataclass(frozen=True, kw_only=True, eq=False)
 class LifeCycle(Parametrised):
     """A cohort that works, saves against earnings risk and for old age, retires and dies.
@@ -155,12 +157,14 @@ class LifeCycle(Parametrised):
                 "defaults of tax_level and borrowing_limit assume units in which the mean is near "
                 "1: use income.normalized(), or set both.",
                 ModelWarning,
-                stacklevel=2,
+                stacklevel=caller_level(),
             )
         return solve_life_cycle(self, grid, number("tol", tol, at_least=1e-14, at_most=1e-2))
 
     def after_tax(self, earnings: ArrayLike) -> FloatArray:
         """Return a worker's income after taxes and transfers."""
+        if (np.asarray(earnings) < 0).any():
+            raise InputError(f"earnings must not be negative; got {np.nanmin(earnings):g}.")
         kept = (1 - self.tax_level) * np.asarray(earnings) ** (1 - self.tax_progressivity)
         return np.maximum(kept, self.minimum_income)
 

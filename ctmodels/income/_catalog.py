@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ctmodels._checks import choice
-from ctmodels.errors import InputError, ModelWarning
+from ctmodels.errors import InputError, ModelWarning, caller_level
 from ctmodels.income.autoregressive import AR1, VAR1, StochasticVolatility
 from ctmodels.income.bins import binning, two_stage_binning
 from ctmodels.income.classical import rouwenhorst, tauchen, tauchen_hussey
@@ -145,5 +145,5 @@ def _usable(name: str, chain: Chain) -> bool:
     try:
         return bool(chain._occupancy.any())
     except InputError as error:
-        warnings.warn(f"{name} is left out. {error}", ModelWarning, stacklevel=3)
+        warnings.warn(f"{name} is left out. {error}", ModelWarning, stacklevel=caller_level())
         return False

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ctmodels._typing import FloatArray
-from ctmodels.errors import InputError, ModelWarning
+from ctmodels.errors import InputError, ModelWarning, caller_level
 from ctmodels.income.age import AgeDependentChain
 from ctmodels.income.autoregressive import VAR1
 from ctmodels.income.chain import MarkovChain
@@ -56,7 +56,7 @@ def check_chain(method: str, chain: Chain, source: Any, sample: FloatArray | Non
             f"The chain from {method} is far from the {kind}: {'; '.join(faults)}. Use more states "
             "or another method; rouwenhorst keeps both figures of a normal AR(1) exactly.",
             ModelWarning,
-            stacklevel=3,
+            stacklevel=caller_level(),
         )
 
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ctmodels._checks import MAX_DRAWS, count
 from ctmodels._suspects import Tally, far_values, find_codes
 from ctmodels._typing import FloatArray, IntArray
-from ctmodels.errors import InputError, ModelWarning
+from ctmodels.errors import InputError, ModelWarning, caller_level
 from ctmodels.income._paths import panel_shape
 from ctmodels.income._states import checked_names
 from ctmodels.income.guvenen import GuvenenProcess
@@ -112,7 +112,7 @@ def _from_table(table: Any) -> Observations:
     first, step = int(period.min()), period_step(person, period.astype(int))
     if step > 1:
         message = f"The data's periods are {step} apart, and that is one step of the chain."
-        warnings.warn(message, ModelWarning, stacklevel=1)
+        warnings.warn(message, ModelWarning, stacklevel=caller_level())
     values = _blank(person.max() + 1, (int(period.max()) - first) // step + 1, len(names))
     values[person, (period.astype(int) - first) // step] = rows
     return Observations(values, names, first)
@@ -135,7 +135,7 @@ def _warn_of_suspects(data: Observations) -> None:
                 f"The variable {name!r} has values that look like codes for a missing answer, or "
                 f"lie far from all others: {shown}. Mark those that are no amounts as NaN.",
                 SuspectValues,
-                stacklevel=1,
+                stacklevel=caller_level(),
             )
 
 
@@ -177,5 +177,5 @@ def warn_if_drifting(stationary: FloatArray, shares: FloatArray) -> None:
             "data do. The data may have a trend or permanent differences: remove those first, "
             "or let the transitions depend on age.",
             ModelWarning,
-            stacklevel=3,
+            stacklevel=caller_level(),
         )

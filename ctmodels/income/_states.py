@@ -10,9 +10,10 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ctmodels._arguments import checked
 from ctmodels._checks import array, count, frozen
 from ctmodels._typing import FloatArray, IntArray
-from ctmodels.errors import InputError, ModelWarning, suggest
+from ctmodels.errors import InputError, ModelWarning, caller_level, suggest
 from ctmodels.income._matrix import cell_edges
 from ctmodels.income.moments import discrete_moments
 
@@ -63,6 +64,7 @@ def require_levels(income: FloatArray) -> None:
         )
 
 
+@checked
 class States:
     """The states of a chain: ``n`` numbers, or ``n`` vectors whose first entry is income."""
 
@@ -116,7 +118,7 @@ class States:
         spells = self.names[0] == "earnings" and least < mean / 10  # as in a GuvenenProcess
         if self.n > 1 and least >= 0 and (spells or abs(mean - 1) < 1e-12):
             message = "The states look like levels already; if so, omit to_levels()."
-            warnings.warn(message, ModelWarning, stacklevel=2)
+            warnings.warn(message, ModelWarning, stacklevel=caller_level())
         return self._with_mean_one(np.exp(self.values - self.values.max()))
 
     def normalized(self) -> Self:

@@ -9,6 +9,7 @@ from itertools import accumulate
 
 import numpy as np
 
+from ctmodels._arguments import checked
 from ctmodels._checks import array, count, frozen, generator
 from ctmodels._typing import FloatArray, IntArray, Seed
 from ctmodels.errors import InputError
@@ -18,6 +19,7 @@ from ctmodels.income._states import Column, States
 from ctmodels.income.moments import Moments, discrete_moments
 
 
+@checked
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class AgeDependentChain(States):
     """The income of a cohort: fixed states, and one transition matrix for each birthday.

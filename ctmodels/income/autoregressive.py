@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 from scipy.linalg import solve_discrete_lyapunov
 
+from ctmodels._arguments import checked
 from ctmodels._checks import array, frozen, number
 from ctmodels._typing import FloatArray
 from ctmodels.errors import InputError, suggest
@@ -21,6 +22,7 @@ from ctmodels.income.shocks import NormalMixture, normal
 _SCALES = ("innovation_sd", "stationary_sd", "shocks")
 
 
+@checked
 @dataclass(frozen=True, init=False, repr=False)
 class AR1(StationaryProcess):
     """The process y' = mean + persistence (y - mean) + shock.
@@ -155,6 +157,7 @@ class AR1(StationaryProcess):
         return self.mean + autoregress(self.persistence, shocks)[..., None]
 
 
+@checked
 @dataclass(frozen=True, kw_only=True, eq=False)
 class VAR1(StationaryProcess):
     """The process y' = mean + coefficients (y - mean) + shock, with normal shocks.
@@ -221,6 +224,7 @@ class VAR1(StationaryProcess):
         return self.mean + autoregress(self.coefficients, shocks)
 
 
+@checked
 @dataclass(frozen=True, kw_only=True)
 class StochasticVolatility(StationaryProcess):
     """The process y' = mean + persistence (y - mean) + exp(h' / 2) u, where h is a normal AR(1).

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from ctmodels._arguments import checked
 from ctmodels._checks import MAX_STATES, count, generator
 from ctmodels._typing import FloatArray, IntArray, Seed
-from ctmodels.errors import InputError, ModelWarning
+from ctmodels.errors import InputError, ModelWarning, caller_level
 from ctmodels.income._fidelity import check_chain
 from ctmodels.income._matrix import normalized
 from ctmodels.income._observations import observe, warn_if_drifting
@@ -19,6 +20,7 @@ from ctmodels.income.chain import MarkovChain
 from ctmodels.income.guvenen import GuvenenProcess
 
 
+@checked
 def binning(
     process: Any,
     n: Size,
@@ -60,7 +62,7 @@ def binning(
     states = np.column_stack([medians[cell] for (medians, _), cell in cells])
     if len(sizes) == 1 and len(states) < sizes[0]:
         message = f"Tied values leave only {len(states)} of the {sizes[0]} bins."
-        warnings.warn(message, ModelWarning, stacklevel=2)
+        warnings.warn(message, ModelWarning, stacklevel=caller_level())
     pooled = _pooled(paths, len(states))
     if not (lifetime if by_age is None else by_age):
         shares = normalized(np.bincount(paths[seen]))
@@ -80,6 +82,7 @@ def binning(
     return aged
 
 
+@checked
 def two_stage_binning(
     process: GuvenenProcess, n: Size, *, size: int = 1_000_000, seed: Seed = 0
 ) -> AgeDependentChain:

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 from scipy.special import softmax
 
+from ctmodels._arguments import checked
 from ctmodels._checks import choice, count, number
 from ctmodels._typing import FloatArray
 from ctmodels.errors import InputError
@@ -19,6 +20,7 @@ from ctmodels.income.process import Process
 from ctmodels.income.shocks import NormalMixture, normal
 
 
+@checked
 def tauchen(process: Process, n: Size, *, width: float = 3.0) -> MarkovChain:
     """Discretise on an even grid, giving each node the probability of its cell (Tauchen, 1986).
 
@@ -53,6 +55,7 @@ def tauchen(process: Process, n: Size, *, width: float = 3.0) -> MarkovChain:
     return chain
 
 
+@checked
 def tauchen_hussey(
     process: Process, n: Size, *, base: Literal["innovation", "stationary", "floden"] = "innovation"
 ) -> MarkovChain:
@@ -87,6 +90,7 @@ def tauchen_hussey(
     return chain
 
 
+@checked
 def rouwenhorst(process: Process, n: Size) -> MarkovChain:
     """Discretise as a sum of two-state chains (Rouwenhorst, 1995).
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ctmodels._arguments import checked
 from ctmodels._checks import generator
 from ctmodels._summary import Summarised, Summary
 from ctmodels._typing import FloatArray, Seed
@@ -64,6 +65,7 @@ def _format(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 1e4 else f"{round(value, 8) + 0.0:.4g}"
 
 
+@checked
 def compare_chains(
     process: Any, chains: Mapping[str, Chain], *, size: int = 100_000, seed: Seed = 0
 ) -> ChainComparison:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ctmodels._arguments import checked
 from ctmodels._checks import array, number
 from ctmodels._typing import FloatArray
 from ctmodels.errors import InputError
@@ -18,6 +19,7 @@ from ctmodels.income.moments import Moments, from_cumulants
 from ctmodels.income.process import StationaryProcess, checked_persistence
 
 
+@checked
 @dataclass(frozen=True, kw_only=True)
 class PersistentTransitory(StationaryProcess):
     """The canonical earnings process: y = persistent + transitory + fixed effect.
@@ -76,6 +78,7 @@ class PersistentTransitory(StationaryProcess):
         return np.concatenate([y, persistent, fixed], axis=-1)[..., : len(self.names)]
 
 
+@checked
 @dataclass(frozen=True, kw_only=True)
 class VarianceTypes(StationaryProcess):
     """An AR(1) plus a transitory shock, with variances that differ between people for life.

@@ -7,6 +7,7 @@ from functools import reduce
 import numpy as np
 from scipy.optimize import brentq
 
+from ctmodels._arguments import checked
 from ctmodels._checks import MAX_STATES, count
 from ctmodels._typing import FloatArray
 from ctmodels.errors import InputError
@@ -22,6 +23,7 @@ _ILL_CONDITIONED = 1e6  # of the eigenvectors; beyond it the components nearly c
 _RADII = (0.5, 12.0)  # the range of a follower's grid, in its standard deviations
 
 
+@checked
 def galindev_lkhagvasuren(process: Process, n: Size) -> MarkovChain:
     """Discretise a VAR as a sum of AR(1)s, after Galindev and Lkhagvasuren (2010).
 

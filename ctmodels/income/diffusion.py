@@ -8,6 +8,7 @@ from statistics import NormalDist
 import numpy as np
 
 from ctmodels import _checks
+from ctmodels._arguments import checked
 from ctmodels._typing import FloatArray
 from ctmodels.errors import InputError
 from ctmodels.income.poisson import JumpProcess, as_generator
@@ -19,6 +20,7 @@ _PARETO_SHARE = 0.1  # of households, the highest earners, whose income has a Pa
 _PARETO_RANGE = (-3.0, 3.5)
 
 
+@checked
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class DiffusionIncome(JumpProcess):
     """Log efficiency ``z`` with ``dz = log(persistence) z dt + volatility dW``; levels have mean 1.

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ctmodels._arguments import checked
 from ctmodels._checks import choice, number
 from ctmodels._typing import FloatArray
 from ctmodels.errors import InputError
@@ -16,6 +17,7 @@ from ctmodels.income.moments import Moments, from_cumulants
 from ctmodels.income.process import StationaryProcess, burn_in, checked_persistence
 
 
+@checked
 @dataclass(frozen=True, kw_only=True)
 class GARCH(StationaryProcess):
     """The AR(1)-GARCH(1,1) process of Janssens (2021), and with ``leverage`` its TGARCH.

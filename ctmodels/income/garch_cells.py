@@ -11,9 +11,11 @@ from scipy.linalg import block_diag
 from scipy.optimize import brentq
 from scipy.special import ndtr, owens_t
 
+from ctmodels._arguments import checked
 from ctmodels._checks import MAX_STATES, array, count, number
 from ctmodels._typing import FloatArray
 from ctmodels.errors import InputError
+from ctmodels.income._fidelity import check_chain
 from ctmodels.income._matrix import cell_edges, normal_mass, normalized
 from ctmodels.income._stationary import gth
 from ctmodels.income._tensor import (
@@ -34,6 +36,7 @@ Intervals = tuple[FloatArray, FloatArray]
 [i, j, k, l, piece]. An empty piece has equal ends."""
 
 
+@checked
 def janssens(
     process: Process,
     n: Size = 7,
@@ -67,10 +70,14 @@ def janssens(
     if isinstance(process, VarianceTypes):
         if variances is not None:
             raise InputError("VarianceTypes has its own variances; leave out variances=.")
-        return _typed_chain(process, n, levels, number("width", width, above=0))
-    return _garch_chain("janssens", exact_intervals, process, n, levels, variances, width)
+        chain = _typed_chain(process, n, levels, number("width", width, above=0))
+    else:
+        chain = _garch_chain("janssens", exact_intervals, process, n, levels, variances, width)
+    check_chain("janssens", chain, process)
+    return chain
 
 
+@checked
 def duan_simonato(
     process: Process,
     n: Size = 7,
@@ -84,7 +91,14 @@ def duan_simonato(
     A whole cell of levels gets the variance that its node implies. The matrix is sparse, and on
     a coarse grid some variances may never be reached. The arguments are those of `janssens`.
     """
-    return _garch_chain("duan_simonato", _node_intervals, process, n, levels, variances, width)
+    chain = _garch_chain("duan_simonato", _node_intervals, process, n, levels, variances, width)
+    check_chain("duan_simonato", chain, process)
+    return chain
+
+
+def exact_chain(process: GARCH, levels: ArrayLike, variances: ArrayLike) -> MarkovChain:
+    """Return the chain of `janssens` unchecked, on nodes not meant to span the process."""
+    return _garch_chain("janssens", exact_intervals, process, 7, levels, variances, 3.0)
 
 
 def exact_cells(process: GARCH, levels: FloatArray, variances: FloatArray) -> FloatArray:

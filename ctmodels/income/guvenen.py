@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit
 
+from ctmodels._arguments import checked
 from ctmodels._checks import array, count, number
 from ctmodels._typing import FloatArray, Seed
 from ctmodels.errors import InputError
@@ -22,6 +23,7 @@ def _mixture(weight: float, mean: float, sds: tuple[float, float]) -> NormalMixt
     return NormalMixture(weights=(weight, 1 - weight), means=(mean,), sds=sds)
 
 
+@checked
 @dataclass(frozen=True, kw_only=True)
 class GuvenenProcess(Process):
     """Yearly earnings with fat-tailed shocks and spells without work.

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ctmodels import _checks
+from ctmodels._arguments import checked
 from ctmodels._typing import FloatArray
 from ctmodels.errors import InputError
 from ctmodels.income.poisson import JumpProcess, as_generator
@@ -16,6 +17,7 @@ _FIELDS = {"step": "steps", "up": "up", "down": "down"}
 _RANGES = {"step": (0.01, 12.0), "up": (1e-5, 20.0), "down": (1e-5, 20.0)}
 
 
+@checked
 @dataclasses.dataclass(frozen=True, kw_only=True, init=False)
 class LadderIncome(JumpProcess):
     """Ordered income levels with mean 1, climbed and descended one rung at a time.
@@ -73,7 +75,10 @@ class LadderIncome(JumpProcess):
 
     def replace(self, **changes: Any) -> Self:
         """Return a copy with other fields, or other ``step_k``, ``up_k`` or ``down_k``."""
-        fields = {name: list(changes.pop(name, getattr(self, name))) for name in _FIELDS.values()}
+        fields = {
+            name: _checks.array(name, changes.pop(name, getattr(self, name)), ndim=1).tolist()
+            for name in _FIELDS.values()
+        }
         known = self.parameters
         for name, value in changes.items():
             kind, k = _checks.choice("income parameter", name, known).split("_")

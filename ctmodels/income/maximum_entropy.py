@@ -7,9 +7,10 @@ from collections import defaultdict
 
 import numpy as np
 
+from ctmodels._arguments import checked
 from ctmodels._checks import count, number
 from ctmodels._typing import FloatArray
-from ctmodels.errors import ModelWarning
+from ctmodels.errors import ModelWarning, caller_level
 from ctmodels.income._fidelity import check_chain
 from ctmodels.income._tensor import Rows, Size, even_grid, on_grid
 from ctmodels.income.autoregressive import AR1, VAR1, StochasticVolatility
@@ -20,6 +21,7 @@ from ctmodels.income.shocks import NormalMixture
 _TOL = 1e-11  # on a standardised moment
 
 
+@checked
 def farmer_toda(
     process: Process, n: Size, *, moments: int = 2, width: float | None = None
 ) -> MarkovChain:
@@ -70,7 +72,7 @@ def farmer_toda(
     chain = on_grid("farmer_toda", process, n, rule)
     if shortfalls:
         unit = "states" if isinstance(process, AR1 | VAR1) else "grid points"
-        warnings.warn(_describe(shortfalls, moments, unit), ModelWarning, stacklevel=2)
+        warnings.warn(_describe(shortfalls, moments, unit), ModelWarning, stacklevel=caller_level())
     check_chain("farmer_toda", chain, process)
     return chain
 

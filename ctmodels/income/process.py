@@ -7,6 +7,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from ctmodels._arguments import checked
 from ctmodels._checks import array, count, generator, number
 from ctmodels._typing import FloatArray, Seed
 from ctmodels.errors import InputError
@@ -15,6 +16,7 @@ from ctmodels.income.moments import Moments
 from ctmodels.parameters import Parametrised
 
 
+@checked
 class Process(Parametrised, ABC):
     """A Markov process whose first variable is income."""
 
@@ -41,6 +43,7 @@ class Process(Parametrised, ABC):
         return paths[0] if people is None else paths
 
 
+@checked
 class StationaryProcess(Process):
     """A process with a stationary law, and closed forms for the moments of income."""
 

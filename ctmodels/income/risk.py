@@ -9,19 +9,21 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ctmodels._arguments import checked
 from ctmodels._checks import array, count, frozen, number
 from ctmodels._typing import FloatArray, IntArray
 from ctmodels.errors import InputError
 from ctmodels.income._matrix import normalized, stochastic_matrix
 from ctmodels.income.chain import MarkovChain
 from ctmodels.income.garch import GARCH
-from ctmodels.income.garch_cells import janssens
+from ctmodels.income.garch_cells import exact_chain
 from ctmodels.parameters import Parametrised
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
+@checked
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class RiskChain(Parametrised):
     """A Markov chain over unemployment and (earnings level, hidden risk state).
@@ -116,7 +118,7 @@ class RiskChain(Parametrised):
         if variances is None:
             recursion = process._recursion
             variances = [recursion.calm, recursion.disturbed(nodes[-1] - nodes[1])]
-        chain = janssens(process, levels=nodes, variances=variances)
+        chain = exact_chain(process, nodes, variances)
         lumped = chain.lump(np.maximum(np.arange(chain.n), np.size(variances) - 1))
         return cls(transition=lumped.transition, levels=np.exp(nodes[1:] - nodes[-1]))
 

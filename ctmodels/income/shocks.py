@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import logsumexp
 
-from ctmodels._checks import array, generator
+from ctmodels._arguments import checked
+from ctmodels._checks import array, count, generator
 from ctmodels._typing import FloatArray, Seed
 from ctmodels.errors import InputError
 from ctmodels.income._matrix import normal_mass, probability_vector
@@ -17,6 +18,7 @@ from ctmodels.income._paths import draw_states
 from ctmodels.income.moments import Moments, from_cumulants
 
 
+@checked
 @dataclass(frozen=True, kw_only=True)
 class NormalMixture:
     """A shock with mean zero: normal component i is drawn with probability ``weights[i]``.
@@ -79,6 +81,8 @@ class NormalMixture:
 
     def rvs(self, size: int | tuple[int, ...], *, seed: Seed = None) -> FloatArray:
         """Draw shocks."""
+        for length in () if size is None else np.ravel(size).tolist():
+            count("size", length, at_least=0)
         rng = generator(seed)
         weights, m, s = self._components
         component = draw_states(weights, rng.random(size)) if len(weights) > 1 else 0

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from scipy.special import softmax
 
 from ctmodels import _checks
+from ctmodels._arguments import checked
 from ctmodels._typing import FloatArray
 from ctmodels.errors import InputError
 from likelihood._text import format_notes, format_table
@@ -26,6 +27,7 @@ from likelihood.results import Summarised, Summary
 _FEW_DRAWS = 20
 
 
+@checked
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Comparison(Summarised):
     """Models' predictions of some moments, set against the posterior of those moments.
@@ -160,6 +162,7 @@ class Comparison(Summarised):
         return self._computed[multiple]
 
 
+@checked
 def compare_models(
     models: Mapping[str, Predictive],
     posterior: VARPosterior | pd.DataFrame,

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ctmodels import _checks
+from ctmodels._arguments import checked
 from ctmodels._typing import Seed
 from ctmodels.discrete.krusell_smith import KrusellSmith
 from ctmodels.discrete.krusell_smith.preferences import switch_estimates
@@ -50,6 +51,7 @@ NODES = {"M1": 300, "M2": 150, "M3": 150, "M4": 100}
 MODELS = tuple(_RANGES)
 
 
+@checked
 def krusell_smith_priors(name: str) -> dict[str, Any]:
     """Return the priors of ``"M1"`` to ``"M4"``, keyed as `KrusellSmith.preset` takes them.
 
@@ -116,6 +118,7 @@ def _reference(model: KrusellSmithMoments) -> KrusellSmithSolution:
     return model._solve(KrusellSmith.preset(model.name, fixed_chain=model.fixed_chain), None)
 
 
+@checked
 def krusell_smith_predictive(
     name: str,
     *,

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from ctmodels import _checks
+from ctmodels._arguments import checked
 from ctmodels.discrete.krusell_smith.cycles import hp_cycles
 from ctmodels.errors import InputError, suggest
 from likelihood.data.inspection.variables import announce, inspect_series
@@ -19,6 +20,7 @@ _PLAUSIBLE_INVESTMENT = (0.02, 0.7)
 _LARGEST_LOG, _SHARE_OF_LOGS, _CYCLE_OF_LOGS = 30.0, 0.33, 0.02
 
 
+@checked
 def macro_cycles(
     table: pd.DataFrame,
     *,

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ctmodels import _checks
+from ctmodels._arguments import checked
 from ctmodels._typing import FloatArray, Seed
 from ctmodels.errors import ConvergenceError, InputError, suggest
 from likelihood._storage import PathLike
@@ -23,6 +24,7 @@ from likelihood.runs.runner import root_seed, run_tasks
 Model = Callable[[dict[str, float]], Mapping[str, float]]
 
 
+@checked
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Predictive(Summarised):
     """Draws from a prior predictive distribution.
@@ -77,6 +79,7 @@ class Predictive(Summarised):
         return Summary.of(title, format_table(self.describe()), notes)
 
 
+@checked
 def prior_predictive(
     model: Model,
     priors: Mapping[str, Any],

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ctmodels import _checks
+from ctmodels._arguments import checked
 from ctmodels._typing import FloatArray, Seed
 from ctmodels.errors import InputError
 from likelihood._text import format_table
@@ -51,6 +52,7 @@ class VARPosterior(Summarised):
         return Summary.of(title, format_table(self.moments.agg(["mean", "median", "std"]).T))
 
 
+@checked
 def var_posterior(series: pd.DataFrame, *, n: int = 10_000, seed: Seed = None) -> VARPosterior:
     """Draw from the exact posterior of a VAR(1), and compute each draw's population moments.
 

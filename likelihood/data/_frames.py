@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ctmodels._annotations import shown
 from ctmodels.errors import InputError
 from likelihood.data._notes import counted, row_list
 from likelihood.data._sheet import BLOCK_CELLS, PREVIEW_ROWS, Block, Sheet
@@ -25,6 +26,8 @@ _CALENDAR_PERIODS = ("M", "Q-DEC")
 def open_memory(source: Any, name: str, notes: list[str]) -> Sheet:
     """A DataFrame, Series, dict of columns, or array. A meaningful index counts as columns."""
     frame = _as_frame(source)
+    if frame.columns.empty:
+        raise InputError(f"There are no columns in {shown(source)}. Give a path or a table.")
     check_size(name, rows=len(frame))
     if frame.index.dtype.kind == "O" and frame.index.nlevels == 1:
         categories = categories_among(frame.index[:PREVIEW_ROWS].tolist())

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ctmodels import _checks
+from ctmodels._arguments import checked
 from ctmodels._typing import FloatArray
 from ctmodels.errors import InputError
 from likelihood import _storage
@@ -17,6 +18,7 @@ from likelihood.data.sample import WealthSample
 _LIGHTEST_TAIL = 1.1  # the least Pareto exponent with which an open top bracket's mean is guessed
 
 
+@checked
 class WealthBrackets(WealthSample):
     """The share of households in each of some brackets of wealth. It is fitted like a sample.
 

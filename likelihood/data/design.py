@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ctmodels import _checks
+from ctmodels._arguments import checked
 from ctmodels._typing import FloatArray, IntArray
 from ctmodels.errors import InputError
 
@@ -14,6 +15,7 @@ METHODS = ("bootstrap", "scf", "jackknife", "brr", "fay")
 _UNCHANGED = 1e-4  # a replicate weight this near the full one differs only by a file's rounding
 
 
+@checked
 class ReplicateWeights:
     """Other sets of weights, across which a statistic varies as it would across surveys.
 
@@ -102,6 +104,7 @@ class ReplicateWeights:
         return patterns * (np.mean(np.abs(ratios - 1.0) > _UNCHANGED) < 0.75)
 
 
+@checked
 class SurveyDesign:
     """What a survey's standard errors depend on, beside its weights and clusters.
 

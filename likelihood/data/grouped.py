@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ctmodels._arguments import checked
 from ctmodels._checks import choice, number
 from ctmodels._typing import FloatArray
 from ctmodels.errors import InputError
@@ -27,6 +28,7 @@ _EXAMPLES = {
 }
 
 
+@checked
 def read_brackets(
     source: Any,
     *,

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
+from ctmodels._arguments import checked
 from ctmodels._checks import choice, count, number
 from ctmodels.errors import InputError, suggest
 
@@ -30,6 +31,7 @@ _SEPARATORS = {
 _MARKS = {"point": ".", "dot": ".", "comma": ","}
 
 
+@checked
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
     """How to read a file. Whatever is left at None is found from the file's content.

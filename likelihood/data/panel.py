@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ctmodels._arguments import checked
 from ctmodels._typing import IntArray
 from ctmodels.errors import InputError
 from likelihood.data._calendar import dates_of, months_apart
@@ -30,6 +31,7 @@ _STAMPED = re.compile(r"(?P<stem>.*?)[\s_.\-]*(?P<period>[0-9]{1,4})")
 Stems = dict[str, dict[int, str]]
 
 
+@checked
 def read_panel(
     source: Any,
     columns: Column | Iterable[Column] | None = None,

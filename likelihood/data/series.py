@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ctmodels._arguments import checked
 from ctmodels._checks import choice
 from ctmodels.errors import InputError, suggest
 from likelihood.data._calendar import dates_of, months_apart
@@ -31,6 +32,7 @@ _USUAL_DATES = (
 )
 
 
+@checked
 def read_series(
     source: Any,
     columns: Column | Iterable[Column] | None = None,

@@ -14,6 +14,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from ctmodels._arguments import checked
 from ctmodels._typing import IntArray
 from ctmodels.errors import InputError
 from likelihood.data import _frames, _packages
@@ -32,6 +33,7 @@ Role = Literal["number", "label", "any"]
 _EVIDENCE_COLUMNS, _EVIDENCE_ROWS = 30, 100
 
 
+@checked
 def read_table(
     source: Any,
     columns: Column | Iterable[Column] | None = None,

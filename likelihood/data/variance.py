@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ctmodels import _checks
+from ctmodels._arguments import checked
 from ctmodels._typing import FloatArray, IntArray, Seed
 from ctmodels.errors import InputError
 from likelihood.data.brackets import WealthBrackets
@@ -34,6 +35,7 @@ class Variance(NamedTuple):
         return self.sampling + self.imputation
 
 
+@checked
 def design_covariance(
     sample: WealthSample,
     statistic: Callable[[FloatArray], ArrayLike],

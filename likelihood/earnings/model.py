@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ctmodels._arguments import checked
 from ctmodels._checks import array, choice, count, number
 from ctmodels._typing import FloatArray, Seed
 from ctmodels.errors import ConvergenceError, InputError
@@ -29,6 +30,7 @@ from likelihood.runs import run_tasks
 _RECORDED_IF_SET = ("measurement_error", "recessions", "murphy_topel")
 
 
+@checked
 @dataclass(frozen=True, eq=False)
 class EarningsModel:
     """Residual log earnings as a fixed effect, an AR(1) and a transitory shock.

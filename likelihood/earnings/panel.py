@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from ctmodels._arguments import checked
 from ctmodels._checks import array
 from ctmodels._typing import FloatArray, IntArray
 from ctmodels.errors import InputError
@@ -30,6 +31,7 @@ MAX_PERIODS = 200
 MAX_REGRESSORS = 2000
 
 
+@checked
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class EarningsPanel:
     """Log earnings less what a first-stage regression predicts. `read_earnings` makes one.
@@ -107,6 +109,7 @@ class EarningsPanel:
         return regress(self._outcome, self._design, self._rows)
 
 
+@checked
 def read_earnings(
     source: Any,
     *,

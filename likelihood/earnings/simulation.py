@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
+from ctmodels._arguments import checked
 from ctmodels._checks import MAX_DRAWS, array, count, generator, number
 from ctmodels._typing import FloatArray, IntArray, Seed
 from ctmodels.errors import InputError
@@ -17,6 +18,7 @@ Variance = float | Callable[[int, IntArray], FloatArray]
 FIRST_YEAR = 2000
 
 
+@checked
 def simulate_earnings(
     n: int = 10_000,
     periods: int = 10,

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ctmodels._arguments import checked
 from ctmodels._checks import count, number
 from ctmodels._typing import FloatArray, IntArray
 from ctmodels.errors import InputError
@@ -41,6 +42,7 @@ class Classification:
         )
 
 
+@checked
 def classify_states(panel: RiskPanel, *, risk_states: int = 2, tol: float = 1e-9) -> Classification:
     """Recover the hidden states from a panel with a few earnings levels and no measurement error.
 

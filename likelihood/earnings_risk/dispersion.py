@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from ctmodels._arguments import checked
 from ctmodels._checks import count, generator
 from ctmodels._typing import FloatArray, Seed
 from ctmodels.errors import InputError
@@ -10,6 +11,7 @@ from likelihood.earnings_risk._kmeans import kmeans, standardized
 from likelihood.earnings_risk.panel import RiskPanel, checked_panel
 
 
+@checked
 def saving_dispersion(
     panel: RiskPanel, *, n: int = 20, period: int | None = None, seed: Seed = 0
 ) -> pd.DataFrame:

@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from ctmodels._arguments import checked
 from ctmodels._checks import choice, count, number
 from ctmodels._typing import Seed
 from ctmodels.discrete.earnings_risk import EarningsRisk
@@ -38,6 +39,7 @@ _FROM_LABELS = (
 )
 
 
+@checked
 def fit_earnings_risk(
     data: Any,
     *,

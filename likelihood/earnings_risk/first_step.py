@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ctmodels._arguments import checked
 from ctmodels._typing import FloatArray, Seed
 from ctmodels.errors import InputError
 from likelihood._storage import checksum
@@ -12,6 +13,7 @@ from likelihood.results import Estimate
 from likelihood.runs.runner import root_seed
 
 
+@checked
 def fit_first_step(
     *,
     labor_share: ArrayLike,

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ctmodels._arguments import checked
 from ctmodels._checks import array, choice, count
 from ctmodels._typing import FloatArray
 from ctmodels.discrete.earnings_risk.economy import EarningsRisk, RiskEquilibrium
@@ -50,6 +51,7 @@ class RiskIdentification(Summarised):
         )
 
 
+@checked
 def identify_earnings_risk(
     economy: EarningsRisk,
     data: str | Callable[[RiskEquilibrium], Any] = "savings",

@@ -9,6 +9,7 @@ from typing import Any, Literal, Self
 import numpy as np
 import pandas as pd
 
+from ctmodels._arguments import checked
 from ctmodels._checks import choice, count, generator, number
 from ctmodels._typing import FloatArray, IntArray, Seed
 from ctmodels.discrete.earnings_risk.economy import RiskEquilibrium
@@ -30,6 +31,7 @@ _ANSWERS = dict.fromkeys(("1", "1.0", "true", "yes"), 1.0) | dict.fromkeys(
 )
 
 
+@checked
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class RiskPanel:
     """People followed over time, as (person, period) arrays with NaN for what is missing.
@@ -234,6 +236,7 @@ def _weights(column: pd.Series) -> FloatArray:
     return weights / weights.mean()
 
 
+@checked
 def simulate_panel(
     model: RiskEquilibrium | RiskChain,
     n: int,

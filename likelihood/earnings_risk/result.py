@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from ctmodels._arguments import checked
 from ctmodels._checks import number
 from ctmodels.discrete.earnings_risk import EarningsRisk
 from ctmodels.income.risk import RiskChain
@@ -13,6 +14,7 @@ from likelihood.earnings_risk.transitions import matrix_table, with_errors
 from likelihood.moments import MomentFit
 
 
+@checked
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class RiskFit(MomentFit):
     """A `MomentFit` of an earnings process with hidden risk states; ``nobs`` counts people.

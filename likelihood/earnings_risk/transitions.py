@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from ctmodels._arguments import checked
 from ctmodels._typing import FloatArray, IntArray, Seed
 from ctmodels.errors import InputError
 from likelihood import _text
@@ -50,6 +51,7 @@ class Labels(Summarised):
         )
 
 
+@checked
 def label_states(
     panel: RiskPanel,
     *,

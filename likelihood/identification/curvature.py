@@ -15,6 +15,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ctmodels import _checks
+from ctmodels._arguments import checked
 from ctmodels._typing import FloatArray
 from ctmodels.errors import InputError
 from likelihood import _codec, _information, _text
@@ -22,6 +23,7 @@ from likelihood._information import FLAT, Spectrum
 from likelihood.results import Summarised, Summary
 
 
+@checked
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Curvature(Summarised):
     """An information matrix, read for what it identifies.
@@ -85,7 +87,9 @@ class Curvature(Summarised):
 
     def members(self, index: int) -> list[str]:
         """Return the parameters that make up the direction of the `index`-th eigenvalue."""
-        return self._spectrum.members(index, self._names, share=min(0.05, 0.5 / len(self.params)))
+        size = len(self.params)
+        _checks.count("index", index, at_least=-size, at_most=size - 1)
+        return self._spectrum.members(index, self._names, share=min(0.05, 0.5 / size))
 
     @cached_property
     def cov(self) -> pd.DataFrame:
@@ -164,6 +168,7 @@ class Curvature(Summarised):
         return _codec.plain({name: getattr(self, name) for name in names.split()})
 
 
+@checked
 def analyze_information(
     matrix: ArrayLike,
     params: Mapping[str, float] | pd.Series,
@@ -205,6 +210,7 @@ def analyze_information(
     )
 
 
+@checked
 def analyze_jacobian(
     jacobian: ArrayLike,
     params: Mapping[str, float] | pd.Series,

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import kl_div
 
 from ctmodels import _checks
+from ctmodels._arguments import checked
 from ctmodels._typing import FloatArray
 from ctmodels.distribution import WealthDistribution
 
@@ -21,6 +22,7 @@ METRICS = {
 }
 
 
+@checked
 def distance(reference: WealthDistribution, other: WealthDistribution, metric: str = "l1") -> float:
     """Return a distance between two marginal laws of wealth, atoms included.
 

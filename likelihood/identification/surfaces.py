@@ -18,6 +18,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ctmodels import _checks
+from ctmodels._arguments import checked
 from ctmodels._typing import FloatArray
 from ctmodels.errors import InputError
 from likelihood._storage import PathLike
@@ -85,6 +86,7 @@ class Surface:
         return f"<Surface of {self.label}: {shape} points, {self.masked} masked, best at {best}>"
 
 
+@checked
 def surface(
     objective: Objective, center: Mapping[str, float], axes: Axes, **options: Any
 ) -> Surface:
@@ -115,6 +117,7 @@ def surface(
     return _scan(objective, center, axes, [tuple(axes)], **options)[0]
 
 
+@checked
 def slices(
     objective: Objective, center: Mapping[str, float], axes: Axes, **options: Any
 ) -> list[Surface]:
@@ -122,6 +125,7 @@ def slices(
     return _scan(objective, center, axes, [(name,) for name in axes], **options)
 
 
+@checked
 def pairwise_surfaces(
     objective: Objective, center: Mapping[str, float], axes: Axes, **options: Any
 ) -> list[Surface]:

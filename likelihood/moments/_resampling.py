@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ctmodels._checks import array, choice, count, number
+from ctmodels._checks import array, choice, count, number, unmasked
 from ctmodels._typing import FloatArray, IntArray, Seed
 from ctmodels.errors import ConvergenceError, InputError
 from likelihood.results import Estimate
@@ -61,7 +61,8 @@ def resample(
         raise InputError("Give the function first, and then the data that it takes.")
     choice("scheme", scheme, ("stationary", "block", "cases"))
     replications = count("replications", replications, at_least=2)
-    data = data if isinstance(data, pd.DataFrame | pd.Series) else np.asarray(data)
+    if not isinstance(data, pd.DataFrame | pd.Series):
+        data = np.asarray(unmasked("data", data))
     n = count("The number of rows", len(data) if data.ndim else 0, at_least=2)
     length = _block_length(data, scheme, block)
     values, names = labelled(statistic(data))

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ctmodels import discrete
+from ctmodels._arguments import checked
 from ctmodels._checks import choice, count, number
 from ctmodels._typing import FloatArray
 from ctmodels.errors import ConvergenceError, InputError
@@ -26,6 +27,7 @@ from likelihood.results import Estimate
 _CAPITAL_RATIOS = ("output_capital", "output_depreciation")
 
 
+@checked
 def fit_aiyagari(
     economy: discrete.Aiyagari,
     ratios: Moments | pd.DataFrame,

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ctmodels._arguments import checked
 from ctmodels._checks import array, choice, count, frozen, number
 from ctmodels._typing import FloatArray, Seed
 from ctmodels.errors import InputError
@@ -20,6 +21,7 @@ from likelihood.moments._resampling import Statistic, labelled, resample
 from likelihood.results import Summarised, Summary
 
 
+@checked
 class Moments(Summarised):
     """Statistics of the data that a model is to match.
 
@@ -79,8 +81,9 @@ class Moments(Summarised):
         bandwidth : float, optional
             Of the kernel, in periods. The default is Andrews's AR(1) plug-in rule.
         prewhiten : bool
-            Apply the kernel to the residuals of a VAR(1) (Andrews and Monahan 1992), which
-            matters for persistent series. It needs five rows for each column and five more.
+            Apply the kernel to the innovations of a VAR(1) (Andrews and Monahan 1992), with a
+            moving average where the data call for one. This matters for persistent series. It
+            needs five rows for each column and five more.
         """
         if names is None and isinstance(rows, pd.DataFrame):
             names = rows.columns

@@ -11,6 +11,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ctmodels._arguments import checked
 from ctmodels._checks import array, choice, count, number
 from ctmodels._typing import FloatArray, Seed
 from ctmodels.errors import InputError
@@ -29,6 +30,7 @@ from likelihood.runs.runner import root_seed
 Starts = int | Sequence[Mapping[str, float]]
 
 
+@checked
 @dataclass(frozen=True, eq=False, repr=False)
 class MinimumDistance:
     """Choose parameters to minimise (data - model)' W (data - model).

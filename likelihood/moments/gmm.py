@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ctmodels._arguments import checked
 from ctmodels._typing import FloatArray
 from ctmodels.errors import InputError
 from likelihood._storage import checksum
@@ -15,6 +16,7 @@ from likelihood.moments.data import Moments
 from likelihood.moments.distance import MinimumDistance, starting_point
 
 
+@checked
 class GMM(MinimumDistance):
     """Choose parameters to bring the sample means of some conditions to zero (Hansen 1982).
 

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from ctmodels._arguments import checked
 from ctmodels._checks import count
 from ctmodels._typing import FloatArray, Seed
 from ctmodels.errors import InputError
@@ -19,6 +20,7 @@ from likelihood.runs.runner import root_seed
 Simulator = Callable[[dict[str, float], np.random.Generator], Any]
 
 
+@checked
 class IndirectInference(MinimumDistance):
     """Match statistics of simulated data sets to those of the data (Gourieroux et al. 1993).
 

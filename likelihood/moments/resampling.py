@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, stdtrit
 
+from ctmodels._arguments import checked
 from ctmodels._checks import number
 from ctmodels._typing import FloatArray, Seed
 from likelihood._storage import PathLike, checksum
@@ -16,6 +17,7 @@ from likelihood.moments._resampling import Statistic, resample
 from likelihood.results import Estimate
 
 
+@checked
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class ResampledFit(Estimate):
     """An `Estimate` whose covariance and intervals come from ``draws``, one row a resample."""
@@ -47,6 +49,7 @@ def _kernel(scheme: str, block: float, n: int) -> FloatArray:
     return np.append(1.0, weights + weights[::-1])
 
 
+@checked
 def bootstrap(
     estimator: Statistic,
     data: Any,

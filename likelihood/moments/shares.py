@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ctmodels._arguments import checked
 from ctmodels._typing import FloatArray
 from ctmodels.distribution import WealthDistribution
 from ctmodels.errors import InputError
@@ -45,6 +46,7 @@ def lorenz_influence(x: FloatArray, weights: FloatArray, points: FloatArray) -> 
     return (np.minimum(x[:, None] - q, 0) + points * q - x[:, None] * below) / (weights @ x)
 
 
+@checked
 def wealth_shares(sample: WealthSample, names: Sequence[str] = ("bottom_50", "top_10")) -> Moments:
     """Shares of total wealth in a cross-section, with their covariance.
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from ctmodels._arguments import checked
 from likelihood._storage import PathLike, atomic_path
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
@@ -34,6 +35,7 @@ def new_figure(
     return figure, axes
 
 
+@checked
 def save_figure(figure: Figure, path: PathLike, *, overwrite: bool = False) -> None:
     """Write a figure atomically, in the format that the path's suffix names."""
     with atomic_path(path, overwrite=overwrite) as scratch:

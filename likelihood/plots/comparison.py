@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ctmodels import _checks
+from ctmodels._arguments import checked
 from ctmodels._typing import FloatArray
 from ctmodels.errors import InputError
 from likelihood._text import for_figure
@@ -26,6 +27,7 @@ _MOST_POINTS = 3000
 _REGIONS = (0.99, 0.9, 0.5)
 
 
+@checked
 def plot_predictions(comparison: Comparison, moments: Sequence[str] | None = None) -> Figure:
     """Scatter each model's draws of two moments (by default the first two) over the posterior's."""
     pair = _pair(comparison, moments)
@@ -39,6 +41,7 @@ def plot_predictions(comparison: Comparison, moments: Sequence[str] | None = Non
     return figure
 
 
+@checked
 def plot_joint_densities(comparison: Comparison, moments: Sequence[str] | None = None) -> Figure:
     """Draw the regions that hold 50, 90 and 99% of each model's kernel density of two moments."""
     pair = _pair(comparison, moments)
@@ -57,6 +60,7 @@ def plot_joint_densities(comparison: Comparison, moments: Sequence[str] | None =
     return figure
 
 
+@checked
 def plot_marginal_densities(comparison: Comparison) -> Figure:
     """Draw, for each moment, the posterior's kernel density and every model's."""
     figure, axes = new_figure(1, comparison.posterior.shape[1], panel=(4.8, 3.4))
@@ -72,6 +76,7 @@ def plot_marginal_densities(comparison: Comparison) -> Figure:
     return figure
 
 
+@checked
 def plot_switch_identification(chain: MarkovChain) -> Figure:
     """Show how the correlation between generations fixes a `risk_aversion_chain`."""
     from ctmodels.discrete.krusell_smith.preferences import generational_correlation

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from ctmodels._arguments import checked
 from likelihood._text import for_figure
 from likelihood.plots._panels import shared_legend
 from likelihood.plots._style import COLORS, LINES, new_figure
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 _TRUTH = {"color": "0.75", "linewidth": 4, "zorder": 1}
 
 
+@checked
 def plot_chains(report: "ChainComparison") -> Figure:
     """Draw the result of `compare_chains`: states, forecast errors and distributions.
 
@@ -34,6 +36,7 @@ def plot_chains(report: "ChainComparison") -> Figure:
     return figure
 
 
+@checked
 def plot_elbow(table: "pd.DataFrame") -> Figure:
     """Draw the result of `elbow`. Hollow points are fits that have not converged."""
     figure, axes = new_figure(1, 2)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from ctmodels._arguments import checked
 from likelihood._text import for_figure
 from likelihood.plots._panels import shared_legend
 from likelihood.plots._style import COLORS, LINES, new_figure
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from likelihood.earnings import EarningsFit
 
 
+@checked
 def plot_earnings(fits: EarningsFit | Mapping[str, EarningsFit]) -> Figure:
     """Draw the variance by age and the autocovariance by lag, in the data and in the model.
 

@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from ctmodels._arguments import checked
 from ctmodels._typing import FloatArray
 from ctmodels.distribution import WealthDistribution
 from ctmodels.errors import InputError
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from likelihood.earnings_risk import RiskFit
 
 
+@checked
 def plot_saving_dispersion(table: pd.DataFrame, cluster: int = 0) -> Figure:
     """Draw one control cluster of `saving_dispersion`: each group's variance, before and after."""
     if cluster not in table.index.unique("cluster"):
@@ -35,6 +37,7 @@ def plot_saving_dispersion(table: pd.DataFrame, cluster: int = 0) -> Figure:
     return figure
 
 
+@checked
 def plot_risk_comparison(comparison: RiskComparison) -> Figure:
     """Draw wealth with and without risk heterogeneity, wealth by state, and the gains by state."""
     with_risk, without = comparison.heterogeneous, comparison.homogeneous
@@ -63,6 +66,7 @@ def _density(wealth: WealthDistribution, edges: FloatArray) -> tuple[FloatArray,
     return (edges[1:] + edges[:-1]) / 2, np.diff(wealth.cdf(edges)) / np.diff(edges)
 
 
+@checked
 def plot_risk_fit(fit: RiskFit) -> Figure:
     """Draw the estimated moves from each state, with their 95% intervals."""
     names = fit.income.names

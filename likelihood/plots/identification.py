@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.colors import BoundaryNorm
 from matplotlib.figure import Figure
 
+from ctmodels._arguments import checked
 from ctmodels.errors import InputError
 from likelihood._text import for_figure
 from likelihood.identification import Surface
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 _SHARES = (0.0, 0.01, 0.03, 0.07, 0.14, 0.25, 0.4, 0.6, 0.8, 1.0)
 
 
+@checked
 def plot_surfaces(
     surfaces: Surface | Sequence[Surface], *, titles: Sequence[str] | None = None
 ) -> Figure:
@@ -44,6 +46,7 @@ def plot_surfaces(
     return figure
 
 
+@checked
 def plot_profiles(profiles: Mapping[str, Profile]) -> Figure:
     """Draw each profile's likelihood-ratio statistic against its critical value."""
     figure, axes = panels(len(profiles))

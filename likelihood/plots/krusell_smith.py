@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from ctmodels._arguments import checked
 from likelihood.plots._style import COLORS, new_figure
 
 if TYPE_CHECKING:
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 _SHOWN = 300
 
 
+@checked
 def plot_krusell_smith(solution: KrusellSmithSolution) -> Figure:
     """Draw capital beside its forecast, the law of motion, the aggregates and the Lorenz curve."""
     figure, axes = new_figure(2, 2, panel=(4.8, 3.2))

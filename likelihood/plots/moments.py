@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
+from ctmodels._arguments import checked
 from ctmodels.errors import InputError
 from likelihood._text import for_figure
 from likelihood.moments.result import AiyagariFit, MomentFit
@@ -17,6 +18,7 @@ from likelihood.plots._style import COLORS, new_figure
 _MOMENTS_NAMED = 40
 
 
+@checked
 def plot_moment_fit(fit: MomentFit) -> Figure:
     """Draw each moment's gap, model less data, in the data's standard errors where it has them."""
     table = fit.moments
@@ -36,6 +38,7 @@ def plot_moment_fit(fit: MomentFit) -> Figure:
     return figure
 
 
+@checked
 def plot_risk_aversion(fits: AiyagariFit | Mapping[str, AiyagariFit]) -> Figure:
     """Draw the second-step objective of `fit_aiyagari` against gamma, a panel for each fit."""
     named = fits if isinstance(fits, Mapping) else {"": fits}

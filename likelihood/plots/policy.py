@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ctmodels._arguments import checked
 from likelihood._text import for_figure
 from likelihood.plots._panels import panels
 from likelihood.plots._style import COLORS, LINES
@@ -29,6 +30,7 @@ _SETTLED = 0.03  # a path is drawn until all but this share of its movement is o
 _PANEL = (4.6, 3.6)
 
 
+@checked
 def plot_counterfactual(result: Counterfactual) -> Figure:
     """Draw a reform's long-run effects, who gains, and the path, with intervals and ranges."""
     gains = {key: key[1] for key in result.outcomes.index if key[0] == "gain"}
@@ -82,6 +84,7 @@ def _paths(axes: list[Any], result: Counterfactual) -> None:
         ax.legend(frameon=False, fontsize="small")
 
 
+@checked
 def plot_sweep(result: Sweep) -> Figure:
     """Draw long-run revenue, production and inequality, and welfare, against what was swept."""
     table, lower, upper = (result.table(column) for column in ("estimate", "lower", "upper"))

@@ -9,15 +9,17 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ctmodels import _checks
+from ctmodels._arguments import checked
 from ctmodels.errors import InputError
 from likelihood._text import for_figure
 from likelihood.plots._panels import panels, shared_legend
 from likelihood.plots._style import COLORS, new_figure
-from likelihood.sampling.draws import parameter_names, walker_paths
+from likelihood.sampling.draws import parameter_names, require_draws, walker_paths
 
 _POINTS = 3000
 
 
+@checked
 def plot_trace(data: Any, names: Sequence[str] | None = None) -> Figure:
     """Draw, for each parameter, each ensemble's density and the path of one of its walkers."""
     names = _chosen(data, names)
@@ -35,6 +37,7 @@ def plot_trace(data: Any, names: Sequence[str] | None = None) -> Figure:
     return figure
 
 
+@checked
 def plot_pairs(data: Any, names: Sequence[str] | None = None) -> Figure:
     """Draw the joint draws of each pair of parameters, with the marginals on the diagonal."""
     names = _chosen(data, names)
@@ -57,6 +60,7 @@ def plot_pairs(data: Any, names: Sequence[str] | None = None) -> Figure:
     return figure
 
 
+@checked
 def plot_prior_posterior(data: Any) -> Figure:
     """Draw each parameter's prior and posterior densities, around where the posterior lies."""
     names = parameter_names(data)
@@ -76,12 +80,14 @@ def plot_prior_posterior(data: Any) -> Figure:
     return figure
 
 
+@checked
 def plot_predictive(data: Any) -> Figure:
     """Draw the data's quantiles and Lorenz curve against samples simulated from the posterior.
 
     The bands hold 95% of the simulated samples. The second panel magnifies the first. An economy
     whose mean wealth is not positive has no Lorenz curve.
     """
+    require_draws(data)
     if not hasattr(data, "posterior_predictive"):
         raise InputError("These draws have no predictive check: it needs a wealth survey.")
     simulated, observed = data.posterior_predictive, data.observed_data
@@ -114,6 +120,7 @@ def _band(ax: Any, x: np.ndarray, simulated: np.ndarray, observed: Any) -> None:
 
 
 def _chosen(data: Any, names: Sequence[str] | None) -> list[str]:
+    require_draws(data)
     known = list(data.posterior.data_vars)
     return [_checks.choice("quantity", name, known) for name in names or parameter_names(data)]
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from ctmodels._arguments import checked
 from ctmodels._typing import FloatArray
 from ctmodels.continuous.results.solution import Solution
 from ctmodels.distribution import WealthDistribution
@@ -14,6 +15,7 @@ _SKEWED = 15.0  # the top of the axis, over the median, beyond which wealth need
 _RAREST = 1e-5  # the smallest share of households that a tail is drawn to
 
 
+@checked
 def plot_solution(solution: Solution) -> Figure:
     """Draw consumption, saving and the density of wealth, for up to five income states.
 

@@ -10,6 +10,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ctmodels import _checks
+from ctmodels._arguments import checked
 from likelihood._text import for_figure
 from likelihood.plots._panels import panels, shared_legend
 from likelihood.plots._style import COLORS, LINES
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from likelihood.wealth.studies.montecarlo import MonteCarlo
 
 
+@checked
 def plot_monte_carlo(
     study: MonteCarlo,
     names: Sequence[str] | None = None,
@@ -48,6 +50,7 @@ def plot_monte_carlo(
     return figure
 
 
+@checked
 def plot_bootstrap(result: Bootstrap) -> Figure:
     """Draw the density of each parameter over the refits, and the estimate."""
     figure, axes = panels(len(result.params))

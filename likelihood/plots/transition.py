@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from ctmodels._arguments import checked
 from ctmodels._typing import FloatArray
 from ctmodels.continuous.results.transition import Transition
 from likelihood.plots._style import COLORS, LINES, new_figure
@@ -13,6 +14,7 @@ from likelihood.plots.solution import _SKEWED, _axis, _density
 _LEFT = 0.02  # the time axis ends when this share of the largest movement is left
 
 
+@checked
 def plot_transition(path: Transition) -> Figure:
     """Draw prices, aggregates, percentiles, densities and welfare along a path.
 

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from ctmodels import _checks
+from ctmodels._arguments import checked
 from ctmodels._typing import FloatArray
 from ctmodels.continuous.two_assets.solution import TwoAssetSolution
 from ctmodels.distribution import WealthDistribution
@@ -18,6 +19,7 @@ _QUANTILES = 0.1, 0.5, 0.9  # of illiquid wealth, at which policies are drawn
 _ACTIONS = {"withdraw": COLORS[4], "do nothing": "#EEEEEE", "deposit": COLORS[5]}
 
 
+@checked
 def plot_two_assets(solution: TwoAssetSolution, *, state: int | None = None) -> Figure:
     """Draw the laws of liquid and illiquid wealth, and the policies in one income state.
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ctmodels import _checks
+from ctmodels._arguments import checked
 from ctmodels.errors import InputError, ModelWarning
 from likelihood.policy import intervals as _intervals
 from likelihood.policy.assumptions import assumptions
@@ -17,6 +18,7 @@ from likelihood.policy.sources import Source
 from likelihood.runs import run_tasks
 
 
+@checked
 def counterfactual(
     source: Any,
     *,

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from ctmodels._arguments import checked
 from ctmodels._summary import Summarised, Summary
 from likelihood import _codec, _storage, _text
 from likelihood.policy.welfare import EVERYONE
@@ -39,6 +40,7 @@ _HEADINGS = {"std_error": "std. error", "lower": "[2.5%", "upper": "97.5%]"}
 UNITS = "capital, output and welfare in %; the rest in percentage points"
 
 
+@checked
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Counterfactual(Summarised):
     """The effects of a reform. Rates, shares and gains are fractions; flows are yearly.

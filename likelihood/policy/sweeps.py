@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ctmodels import _checks
+from ctmodels._arguments import checked
 from ctmodels._summary import Summarised, Summary
 from ctmodels.errors import InputError, NoEquilibriumError
 from likelihood import _codec, _storage, _text
@@ -21,6 +22,7 @@ MAX_VALUES = 1000
 _FORMAT_VERSION = 1
 
 
+@checked
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Sweep(Summarised):
     """The effects of setting one parameter to each of several values.
@@ -93,6 +95,7 @@ class Sweep(Summarised):
         _storage.write_json(path, "sweep", _FORMAT_VERSION, self.to_dict(), overwrite=overwrite)
 
 
+@checked
 def sweep(
     source: Any,
     name: str,

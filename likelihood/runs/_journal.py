@@ -16,7 +16,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from ctmodels.errors import InputError, ModelWarning
+from ctmodels.errors import InputError, ModelWarning, caller_level
 from likelihood._storage import PathLike, read_json, require_writable, write_json
 from likelihood.runs._records import decode, encode, fingerprint
 
@@ -36,7 +36,7 @@ def tolerating_a_full_disk() -> Iterator[None]:
             f"Cannot add to the checkpoint: {reason}. The run goes on, but if it is interrupted, "
             "the work from here on is done again.",
             ModelWarning,
-            stacklevel=3,
+            stacklevel=caller_level(),
         )
 
 

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ctmodels._arguments import checked
 from ctmodels._checks import count, generator
 from ctmodels._typing import Seed
 from ctmodels.errors import ConvergenceError, InputError, ModelError
@@ -27,6 +28,7 @@ MAX_TASKS = 10**7  # the list of tasks and their outcomes alone then takes gigab
 FAILURES = (ModelError, ArithmeticError, np.linalg.LinAlgError)
 
 
+@checked
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Run:
     """The outcome of `run_tasks`.
@@ -69,6 +71,7 @@ class Run:
         return f"<Run: {len(self.values)} tasks, {len(self.failures)} failed, seed {self.seed}>"
 
 
+@checked
 def run_tasks(
     function: Task,
     tasks: Iterable[Any] | int,

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ctmodels._annotations import shown
+from ctmodels._arguments import checked
 from ctmodels._typing import FloatArray
 from ctmodels.errors import InputError
 from likelihood import _codec, _text
@@ -20,8 +22,17 @@ FORMAT = "ctmodels.posterior"
 FORMAT_VERSION = 1
 
 
+def require_draws(data: Any) -> None:
+    """Refuse anything but the draws of a sampler, which ArviZ holds in more than one class."""
+    if not hasattr(data, "posterior"):
+        raise InputError(
+            f"data must be the draws that sample() or load_posterior() returns; got {shown(data)}."
+        )
+
+
 def parameter_names(data: Any) -> list[str]:
     """Return the names of the sampled parameters, without the derived quantities."""
+    require_draws(data)
     return json.loads(data.attrs["parameters"])
 
 
@@ -31,6 +42,7 @@ def walker_paths(data: Any, name: str) -> FloatArray:
     return values.reshape(len(values), int(data.attrs["walkers"]), -1).transpose(0, 2, 1)
 
 
+@checked
 def summarize(data: Any) -> pd.DataFrame:
     """Return the mean, sd, quantiles, ESS and R-hat of each parameter and derived quantity.
 
@@ -39,6 +51,7 @@ def summarize(data: Any) -> pd.DataFrame:
     data : ArviZ data
         From `sample` or `load_posterior`.
     """
+    require_draws(data)
     rows = {}
     for name in data.posterior.data_vars:
         values = walker_paths(data, name)
@@ -76,11 +89,15 @@ class Report(Summarised):
         return _codec.plain(tables | state | {name: self._attrs[name] for name in names})
 
 
+@checked
 def save_posterior(data: Any, path: PathLike, *, overwrite: bool = False) -> None:
     """Write draws atomically to a NetCDF file, which ``arviz.from_netcdf`` also reads."""
+    if not hasattr(data, "groups"):  # any of ArviZ's containers can be written
+        require_draws(data)
     write_netcdf(data, path, overwrite=overwrite)
 
 
+@checked
 def load_posterior(path: PathLike) -> Any:
     """Read what `save_posterior` wrote, under any version of ArviZ."""
     import xarray

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ctmodels._arguments import checked
 from ctmodels._typing import FloatArray
 from ctmodels.continuous.economies.household import Household
 from ctmodels.continuous.economies.over_time import OverTime
@@ -26,6 +27,7 @@ from ctmodels.errors import InputError, NoEquilibriumError
 from ctmodels.parameters import neighbours
 
 
+@checked
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Economy(Savers, OverTime):
     """The base of :class:`Aiyagari`, :class:`Huggett` and economies of your own.

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from ctmodels import _checks
+from ctmodels._arguments import checked
 from ctmodels._typing import FloatArray
 from ctmodels.errors import InputError
 from ctmodels.parameters import Parametrised, given_fields, optional
@@ -15,6 +16,7 @@ INSTRUMENTS = ("transfer", "labor_tax", "capital_tax", "wealth_tax", "spending")
 AMOUNTS = ("wealth_exemption", "transfer", "spending", "debt")  # in the unit of wealth
 
 
+@checked
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Government(Parametrised):
     """A government, whose budget ``revenue = transfer + spending + r debt`` holds in equilibrium.
@@ -101,6 +103,7 @@ class Government(Parametrised):
 POLICIES = frozenset(field.name for field in dataclasses.fields(Government))
 
 
+@checked
 @dataclasses.dataclass(frozen=True, kw_only=True, repr=False)
 class Governed(Parametrised):
     """The optional fields of a model with a government or with chosen hours."""

@@ -3,10 +3,12 @@
 import dataclasses
 
 from ctmodels import _checks
+from ctmodels._arguments import checked
 from ctmodels.continuous.economies.wages import WageEconomy
 from ctmodels.income.poisson import JumpProcess, PoissonIncome
 
 
+@checked
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Huggett(WageEconomy):
     """Huggett's (1993) exchange economy in continuous time: households trade one bond.

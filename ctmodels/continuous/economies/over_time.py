@@ -5,6 +5,7 @@ from typing import Any, cast
 from numpy.typing import ArrayLike
 
 from ctmodels import _checks
+from ctmodels._arguments import checked
 from ctmodels.continuous.dynamics.schedule import Calendar, Paths, with_parameter
 from ctmodels.continuous.results.endpoints import solve_for_dynamics
 from ctmodels.continuous.results.equilibrium import Equilibrium
@@ -15,6 +16,7 @@ from ctmodels.errors import InputError
 _MATRICES = 20  # about how many Jacobians are held at once
 
 
+@checked
 class OverTime:
     """The methods of :class:`Economy` that follow it through time."""
 

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 
+from ctmodels._arguments import checked
 from ctmodels.continuous.economies.aiyagari import Aiyagari
 from ctmodels.continuous.economies.household import Household, Lives
 from ctmodels.income.diffusion import DiffusionIncome
@@ -17,6 +18,7 @@ _INCOME = DiffusionIncome(
 )
 
 
+@checked
 @dataclasses.dataclass(frozen=True, kw_only=True, repr=False)
 class PerpetualYouth(Lives, Aiyagari):
     """Aiyagari's firm, with households that die, bear return risk and differ in patience.

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from ctmodels import _checks
+from ctmodels._arguments import checked
 from ctmodels.errors import InputError
 from ctmodels.income.poisson import JumpProcess, PoissonIncome
 from ctmodels.parameters import Parametrised
@@ -17,6 +18,7 @@ _STATE_RHO = re.compile(r"rho_(\d+)")
 _RANGES = {"gamma": (0.05, 20.0), "rho": (1e-5, 0.5), "borrowing_limit": (-np.inf, 0.0)}
 
 
+@checked
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Savers(Parametrised):
     """Households with CRRA utility. A ``rho`` for each state is named ``rho_0``, ``rho_1``, ..."""

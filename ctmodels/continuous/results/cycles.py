@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ctmodels import _checks
+from ctmodels._arguments import checked
 from ctmodels._typing import FloatArray, Seed
 from ctmodels.continuous.dynamics.schedule import still_away
 from ctmodels.continuous.results.moving_average import (
@@ -16,7 +17,7 @@ from ctmodels.continuous.results.moving_average import (
     simulated,
 )
 from ctmodels.continuous.results.outcomes import Outcomes, is_stock
-from ctmodels.errors import InputError, ModelWarning
+from ctmodels.errors import InputError, ModelWarning, caller_level
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,6 +29,7 @@ _LEFT = 0.05  # of its peak: with more of a response left at the horizon, varian
 _MAX_PERIODS = 1_000_000
 
 
+@checked
 class Cycles:
     """The methods of :class:`LinearEconomy` for shocks that recur.
 
@@ -135,7 +137,7 @@ class Cycles:
                 "years, so its variance is too small. Linearize with a longer horizon and "
                 "widening steps.",
                 ModelWarning,
-                stacklevel=3,
+                stacklevel=caller_level(),
             )
         average, windows = MovingAverage(self.times, period), [int(not is_stock(n)) for n in names]
         return names, average.weights(responses, windows, average.length(responses))

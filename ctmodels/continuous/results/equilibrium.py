@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ctmodels import _checks
+from ctmodels._arguments import checked
 from ctmodels._typing import FloatArray
 from ctmodels.continuous.results.solution import Solution
 from ctmodels.continuous.scheme import readout
@@ -37,6 +38,7 @@ class Derivatives(NamedTuple):
     mass: dict[str, FloatArray]
 
 
+@checked
 class Equilibrium(Solution):
     """A stationary equilibrium: the :class:`Solution` at the prices that clear the market.
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ctmodels import _checks
+from ctmodels._arguments import checked
 from ctmodels._summary import Summary
 from ctmodels._typing import FloatArray, Seed
 from ctmodels.continuous.dynamics.mpc import mpc
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
 _STEP = 1e-4  # in the log of the disutility of hours
 
 
+@checked
 class Solution:
     """Policies and the stationary law of wealth. Arrays have shape (nodes, states).
 

@@ -13,7 +13,7 @@ from ctmodels.continuous.two_assets._grids import Axis, Mesh
 from ctmodels.continuous.two_assets._problem import Grid, Problem
 from ctmodels.continuous.two_assets._solver import GridSolution
 from ctmodels.continuous.two_assets._statistics import MEANS, statistics
-from ctmodels.errors import ConvergenceError, ModelWarning
+from ctmodels.errors import ConvergenceError, ModelWarning, caller_level
 
 DEFAULT_TOL = 3e-3
 # Errors in an asset are relative to its mean size plus this many years of earnings, so that an
@@ -128,7 +128,7 @@ def check_accuracy(solved: GridSolution, errors: Accuracy, tol: float) -> None:
     shortfall += " Pass a larger tol, or a grid of your own."
     if net_worth > _USELESS:
         raise ConvergenceError(shortfall)
-    warnings.warn(shortfall, ModelWarning, stacklevel=3)
+    warnings.warn(shortfall, ModelWarning, stacklevel=caller_level())
 
 
 def warn_if_piled_up(solved: GridSolution) -> None:
@@ -140,7 +140,7 @@ def warn_if_piled_up(solved: GridSolution) -> None:
                 f"{mass[-1]:.2%} of households pile up at the last node of the {name} grid, "
                 f"{nodes[-1]:g}. Lengthen the grid, or leave it out so that solve() chooses one.",
                 ModelWarning,
-                stacklevel=3,
+                stacklevel=caller_level(),
             )
 
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ctmodels._arguments import checked
 from ctmodels._checks import number
 from ctmodels._typing import FloatArray
 from ctmodels.discrete.aiyagari import Aiyagari, Equilibrium
@@ -28,6 +29,7 @@ _DEFAULT_BETA = 0.974
 _PERCENTILE_PAIRS = ((95, 90), (95, 75), (75, 50), (50, 20), (20, 1))
 
 
+@checked
 @dataclass(frozen=True, kw_only=True)
 class EarningsRisk(Parametrised):
     """The economy of Janssens (2021, section 3.2); the defaults are her Tables 2 and 3.

@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass
 from typing import ClassVar, Literal, overload
 
+from ctmodels._arguments import checked
 from ctmodels._checks import choice, count, number
 from ctmodels.discrete.growth._system import System
 from ctmodels.discrete.growth.loglinear import LogLinearSolution
@@ -25,6 +26,7 @@ _SHARED_BOUNDS = {
 }
 
 
+@checked
 @dataclass(frozen=True, kw_only=True)
 class _Growth(Parametrised):
     """Technology, discounting and shocks; a subclass adds the rest of preferences."""
@@ -123,6 +125,7 @@ class _Growth(Parametrised):
         raise NotImplementedError
 
 
+@checked
 @dataclass(frozen=True, kw_only=True)
 class Hansen(_Growth):
     """The stochastic growth model with indivisible labour of Hansen (1985).
@@ -165,6 +168,7 @@ class Hansen(_Growth):
         return 1.0, (1.0, 1 / self.alpha, -1 / self.alpha)
 
 
+@checked
 @dataclass(frozen=True, kw_only=True)
 class RepresentativeAgent(_Growth):
     """The Aiyagari economy's representative-agent counterpart (Janssens 2022, App. 2.E).

@@ -14,7 +14,7 @@ from ctmodels.discrete.krusell_smith._households import Households, households, 
 from ctmodels.discrete.krusell_smith._law import Law, regress
 from ctmodels.discrete.krusell_smith._stationary import Stationary, regrid, stationary_economy
 from ctmodels.discrete.krusell_smith.solution import Internals, KrusellSmithSolution
-from ctmodels.errors import ConvergenceError, InputError, ModelWarning
+from ctmodels.errors import ConvergenceError, InputError, ModelWarning, caller_level
 
 _WIDENINGS = 4
 _PROBE = 0.25  # where forecasts are compared, in half-widths of the capital nodes
@@ -116,7 +116,7 @@ def _warn_of_truncation(found: Internals) -> None:
             f"{share:.0%} of wealth lies on the last asset node, {grid[-1]:.4g}, so the results "
             "depend on where the grid ends. Give a longer grid, or set asset_limit.",
             ModelWarning,
-            stacklevel=4,
+            stacklevel=caller_level(),
         )
 
 

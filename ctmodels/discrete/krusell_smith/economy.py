@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ctmodels import _checks
+from ctmodels._arguments import checked
 from ctmodels._typing import FloatArray, Seed
 from ctmodels.discrete.krusell_smith import _employment, _solver
 from ctmodels.discrete.krusell_smith._environment import Environment
@@ -40,6 +41,7 @@ _LIMITS: dict[str, dict[str, float]] = {
 }
 
 
+@checked
 @dataclass(frozen=True, kw_only=True)
 class KrusellSmith(Parametrised):
     """Households save in capital against unemployment, while good and bad times alternate.

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ctmodels import _checks
+from ctmodels._arguments import checked
 from ctmodels._typing import FloatArray, Seed
 from ctmodels.errors import InputError
 from ctmodels.income._matrix import probability_vector
@@ -14,6 +15,7 @@ from ctmodels.income.chain import MarkovChain
 GENERATION = 200
 
 
+@checked
 def permanent_types(values: ArrayLike, shares: ArrayLike) -> MarkovChain:
     """Return types that never change, for use as ``beta`` or ``gamma``.
 
@@ -27,6 +29,7 @@ def permanent_types(values: ArrayLike, shares: ArrayLike) -> MarkovChain:
     return MarkovChain(states=states, transition=np.eye(len(states)), initial=initial)
 
 
+@checked
 def risk_aversion_chain(
     values: ArrayLike, shares: ArrayLike, *, correlation: float, generation: int = GENERATION
 ) -> MarkovChain:

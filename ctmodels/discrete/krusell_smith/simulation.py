@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ctmodels import _checks
+from ctmodels._arguments import checked
 from ctmodels._typing import FloatArray, IntArray, Seed
 from ctmodels.discrete.krusell_smith._histogram import Path, capital_weights
 from ctmodels.discrete.krusell_smith._households import Households
@@ -32,6 +33,7 @@ class Panel(NamedTuple):
     consumption: FloatArray
 
 
+@checked
 class Simulation:
     """The aggregates and the wealth distribution along one path, after its burn-in."""
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from ctmodels import _checks
+from ctmodels._arguments import checked
 from ctmodels._typing import FloatArray, Seed
 from ctmodels.discrete.krusell_smith._employment import STATES
 from ctmodels.discrete.krusell_smith._euler import euler_errors
@@ -44,6 +45,7 @@ class Internals(NamedTuple):
     gaps: list[float]
 
 
+@checked
 class KrusellSmithSolution(Simulation, Generic[_Economy]):
     """An equilibrium, with the simulation that its law of motion was fitted to.
 

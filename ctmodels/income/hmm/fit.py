@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ctmodels._arguments import checked
 from ctmodels._checks import array, count, generator, number
 from ctmodels._typing import FloatArray, Seed
 from ctmodels.errors import InputError, ModelWarning
@@ -32,11 +33,13 @@ _MOST_STATES = 300
 _TRIAL_ITERATIONS = 40
 
 
+@checked
 def hidden_markov(process: Any, n: int, **options: Any) -> Chain:
     """Discretise by the method of Janssens and McCrary: the chain of `fit_hidden_markov`."""
     return fit_hidden_markov(process, n, **options).chain
 
 
+@checked
 def fit_hidden_markov(
     process: Any,
     n: int,
@@ -116,6 +119,7 @@ def fit_hidden_markov(
     return fit
 
 
+@checked
 def elbow(process: Any, n: Iterable[int], **options: Any) -> pd.DataFrame:
     """Fit each number of states in ``n`` to the same data, to see where more stop helping.
 

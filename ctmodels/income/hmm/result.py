@@ -10,7 +10,7 @@ import numpy as np
 
 from ctmodels._summary import Summarised, Summary
 from ctmodels._typing import FloatArray
-from ctmodels.errors import ModelWarning
+from ctmodels.errors import ModelWarning, caller_level
 from ctmodels.income._matrix import normalized
 from ctmodels.income._observations import Observations, warn_if_drifting
 from ctmodels.income.age import AgeDependentChain
@@ -78,14 +78,14 @@ def summarize(run: Ascent, data: Observations) -> HiddenMarkovFit:
     chain = _chain(run, data)
     if unvisited := len(run.model.means) - chain.n:
         message = f"The data never visit {unvisited} of the states, so the chain has {chain.n}."
-        warnings.warn(message, ModelWarning, stacklevel=3)
+        warnings.warn(message, ModelWarning, stacklevel=caller_level())
     if not run.converged:
         gain = (run.history[-1] - run.history[-2]) / run.panel.nobs
         message = (
             f"The hidden Markov model has not converged in {run.iterations} iterations (the last "
             f"gained {gain:.1e} an observation). Raise max_iter, or use fewer states."
         )
-        warnings.warn(message, ModelWarning, stacklevel=3)
+        warnings.warn(message, ModelWarning, stacklevel=caller_level())
     return HiddenMarkovFit(
         chain=chain,
         noise_sd=run.model.noise * run.panel.scale,

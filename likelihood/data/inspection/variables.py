@@ -10,7 +10,7 @@ import pandas as pd
 
 from ctmodels._suspects import Tally, far_values, find_codes, top_pile
 from ctmodels._typing import FloatArray, IntArray
-from ctmodels.errors import ModelWarning
+from ctmodels.errors import ModelWarning, caller_level
 from likelihood.data._notes import in_full, quoted
 from likelihood.data.inspection._rounding import Rounding, find_rounding, is_capped
 from likelihood.data.inspection._wording import code_warning, far_warning, how_many, missing_flag
@@ -32,7 +32,7 @@ def announce(found: Iterable[str]) -> list[str]:
     """Raise each as a `ModelWarning`, and return them as notes that a result can keep."""
     notes = []
     for text in dict.fromkeys(found):
-        warnings.warn(text, ModelWarning, stacklevel=3)
+        warnings.warn(text, ModelWarning, stacklevel=caller_level())
         notes.append(f"Warning: {text}")
     return notes
 

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ctmodels import _checks
+from ctmodels._arguments import checked
 from ctmodels._typing import Seed
 from ctmodels.errors import ConvergenceError, InputError
 from likelihood import _codec, _storage, _text
@@ -30,6 +31,7 @@ _FORMAT_VERSION = 1
 _POPULATION_TOL = 1e-5
 
 
+@checked
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class MonteCarlo(Summarised):
     """The outcome of `monte_carlo`.
@@ -117,6 +119,7 @@ class MonteCarlo(Summarised):
             raise InputError(f"{path} is a damaged saved study: {error}.") from error
 
 
+@checked
 def monte_carlo(
     model: Likelihood,
     nobs: int | Sequence[int] = 5000,

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ctmodels import _checks
+from ctmodels._arguments import checked
 from ctmodels._typing import FloatArray
 from ctmodels.errors import ConvergenceError, InputError
 from likelihood import _text
@@ -83,6 +84,7 @@ class Profile(Summarised):
         return Summary(f"{self.name} = {estimate}, {1 - self.alpha:.0%} profile [{lower}, {upper}]")
 
 
+@checked
 def profile(
     model: Likelihood,
     names: Sequence[str] | None = None,

@@ -20,6 +20,9 @@ NOISY = PersistentTransitory(persistent=ar1(0.99), transitory_sd=0.6)
 VOLATILE = StochasticVolatility(
     persistence=0.3, log_variance_mean=-2, log_variance_persistence=0.99, log_variance_sd=0.03
 )
+SLOW_GARCH = income.GARCH(
+    persistence=0.99, variance_intercept=0.01, variance_persistence=0.5, arch=0.1
+)
 SECOND_IS_SLOW = VAR1(coefficients=np.diag([0.2, 0.99]), covariance=np.eye(2))
 
 
@@ -39,6 +42,8 @@ SECOND_IS_SLOW = VAR1(coefficients=np.diag([0.2, 0.99]), covariance=np.eye(2))
         ("binning", ar1(0.99), 5, {"size": 50_000}, r"persistence is 0.9[56]\d*, not 0.99"),
         ("binning", ar1(0.99), 5, {"size": 50_000, "by_age": True}, "not 0.99"),
         ("binning", ar1(0.99).simulate(20, people=999, seed=0), 5, {}, "far from the data"),
+        ("janssens", SLOW_GARCH, (5, 3), {}, "not 0.99[;.]"),
+        ("duan_simonato", SLOW_GARCH, (5, 3), {}, "not 0.99[;.]"),
         ("hidden_markov", NOISY, 3, {"size": 5000}, "persistence of 'y'"),
         ("two_stage_binning", income.GuvenenProcess(), 2, {"size": 50_000}, "log earnings"),
     ],

@@ -157,3 +157,9 @@ def test_the_long_run_variance_of_a_persistent_series_measured_with_error():
     noise = 2 * np.random.default_rng(1).standard_normal((50_000, 1))
     moments = Moments.from_observations(autoregression(50_000, 0.9) + noise)
     assert moments.cov[0, 0] * 50_000 == pytest.approx(0.1**-2 + 4, rel=0.15)
+
+
+def test_masked_rows_are_not_resampled():
+    data = np.ma.masked_equal([1.0, 2.0, 999.0, 3.0], 999.0)
+    with pytest.raises(InputError, match="data has masked values"):
+        Moments.from_bootstrap(np.mean, data, scheme="cases", replications=5)
