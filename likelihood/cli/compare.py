@@ -52,6 +52,9 @@ class _Study:
     ] = None
     grid: Annotated[int | None, option("--grid", "N", "Asset nodes of every economy.")] = None
     periods: Annotated[int, option("--periods", "N", "Quarters simulated a draw (5000).")] = 5000
+    fixed_chain: Annotated[
+        bool, typer.Option("--fixed-chain", help="Solve the paper's own, inconsistent economy.")
+    ] = False
 
 
 def command(
@@ -101,7 +104,8 @@ def command(
     prepare_out(out, _file_names(models, moments), overwrite)
     predictives = krusell_smith_study(
         models, seed=seed, folder=out, progress=True, n=study.draws, grid=study.grid,
-        periods=study.periods, smoothing=series.smoothing, n_jobs=jobs, scheduler=scheduler,
+        periods=study.periods, smoothing=series.smoothing, fixed_chain=study.fixed_chain,
+        n_jobs=jobs, scheduler=scheduler,
     )  # fmt: skip
     comparison = compare_models(predictives, posterior, moments=moments, bandwidth=study.bandwidth)
     document = comparison.to_dict() | {

@@ -37,6 +37,13 @@ def test_the_economy_behind_the_data_wins_and_the_run_resumes(cli, simulated, tm
     assert (tmp_path / "checkpoint" / "M4" / "tasks.log").read_bytes() == log
 
 
+def test_the_fixed_chain_reaches_the_economies(cli, simulated):
+    arguments = ("compare", simulated, *SMALL, "--models", "M1", "--json")
+    usual, fixed = (json.loads(cli(*arguments, *flag).out) for flag in ((), ("--fixed-chain",)))
+    assert (usual["settings"]["fixed_chain"], fixed["settings"]["fixed_chain"]) == (False, True)
+    assert fixed["marginal_likelihoods"] != usual["marginal_likelihoods"]
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
