@@ -1,7 +1,7 @@
 """Figures of simulated life cycles."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -10,12 +10,9 @@ from likelihood._text import for_figure
 from likelihood.plots._panels import panels, shared_legend
 from likelihood.plots._style import LINES
 
-if TYPE_CHECKING:
-    from ctmodels.discrete._panel import Panel
-
 
 def plot_life_cycles(
-    cohorts: Mapping[str, "Panel"], *, first_age: int = 25, years: int | None = None
+    cohorts: Mapping[str, Any], *, first_age: int = 25, years: int | None = None
 ) -> Figure:
     """Draw the mean of wealth, consumption and earnings by age, and the variance of their changes.
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.special import logsumexp
@@ -12,8 +12,6 @@ from ctmodels._typing import FloatArray
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from ctmodels.discrete.earnings_risk.economy import RiskEquilibrium
 
 
 @dataclass(frozen=True, repr=False)
@@ -24,8 +22,8 @@ class RiskComparison:
     economy as good as the homogeneous one. The transition between them is left out.
     """
 
-    heterogeneous: RiskEquilibrium
-    homogeneous: RiskEquilibrium
+    heterogeneous: Any  # each a RiskEquilibrium, whose module builds on this one
+    homogeneous: Any
 
     @property
     def welfare_gain(self) -> float:
