@@ -115,6 +115,17 @@ def read_json(path: PathLike, name: str, version: int) -> dict[str, Any]:
     return document
 
 
+def file_digest(file: Path) -> str:
+    """Return the SHA-256 of a file, or nothing if it cannot be read."""
+    try:
+        if not file.is_file():
+            return ""
+        with file.open("rb") as content:
+            return hashlib.file_digest(content, "sha256").hexdigest()
+    except (OSError, ValueError):
+        return ""
+
+
 def checksum(*arrays: Any) -> str:
     """Return the SHA-256 of numeric arrays' shapes and values; ``None`` counts as absent."""
     digest = hashlib.sha256()

@@ -8,14 +8,13 @@ report.html belongs to all the commands that add to it, and has an entry of its 
 """
 
 import contextlib
-import hashlib
 import os
 from collections.abc import Iterable
 from pathlib import Path
 
 from ctmodels.errors import InputError
 from likelihood import _storage
-from likelihood.cli._report import PAGE, report_files
+from likelihood.cli._files import PAGE, report_files
 
 MANIFEST = "ctmodels-manifest.json"
 _FORMAT_VERSION = 1
@@ -78,7 +77,9 @@ class ResultFolder:
                 del self._runs[PAGE]
             self._remove(earlier - {name})
             self._runs = {key: run for key, run in self._runs.items() if key not in self._rivals()}
-        self._runs.setdefault(PAGE if name == PAGE else self.command, {})[name] = file_digest(file)
+        self._runs.setdefault(PAGE if name == PAGE else self.command, {})[name] = (
+            _storage.file_digest(file)
+        )
         with contextlib.suppress(InputError):  # on a full disk, the results matter more
             content = {"commands": self._runs}
             _storage.write_json(
@@ -90,7 +91,7 @@ class ResultFolder:
         self.failures[file.relative_to(self.path).as_posix()] = reason
 
     def _page_is_ours(self) -> bool:
-        return self._runs.get(PAGE, {}).get(PAGE) == file_digest(self.path / PAGE)
+        return self._runs.get(PAGE, {}).get(PAGE) == _storage.file_digest(self.path / PAGE)
 
     def _rivals(self) -> list[str]:
         """Return this command, if it ran here before, and any other that used its file names."""
@@ -105,7 +106,11 @@ class ResultFolder:
         if first in self._present and not self._rivals():
             return self._present  # a run without a manifest is known by its file names alone
         listed = (pair for command in self._rivals() for pair in self._runs[command].items())
-        return [name for name, digest in listed if file_digest(self.path / name) == digest != ""]
+        return [
+            name
+            for name, digest in listed
+            if _storage.file_digest(self.path / name) == digest != ""
+        ]
 
     def _remove(self, names: Iterable[str]) -> None:
         for file in (self.path / name for name in names):
@@ -120,14 +125,3 @@ class ResultFolder:
             return {command: dict(files.items()) for command, files in document["commands"].items()}
         except (InputError, KeyError, AttributeError):
             return {}
-
-
-def file_digest(file: Path) -> str:
-    """Return the SHA-256 of a file, or nothing if it cannot be read."""
-    try:
-        if not file.is_file():
-            return ""
-        with file.open("rb") as content:
-            return hashlib.file_digest(content, "sha256").hexdigest()
-    except (OSError, ValueError):
-        return ""

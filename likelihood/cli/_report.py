@@ -14,20 +14,16 @@ from typing import TYPE_CHECKING, Any
 
 from ctmodels import __version__
 from ctmodels.errors import InputError
+from likelihood.cli._files import PAGE
+from likelihood.cli._files import report_files as report_files
 from likelihood.cli._world import Invocation, invocation
 
 if TYPE_CHECKING:
     from likelihood._report.parts import Part, Section
 
-PAGE = "report.html"
 _FIRST = ("fit", "identify", "sample")  # the order of the parts; others follow by name
 _LIBRARIES = ("numpy", "scipy", "numba")
 _LOGIN = re.compile(r"(?<=://)[^/\s]*@")  # a name and password in an address
-
-
-def report_files(command: str) -> tuple[str, str]:
-    """Return the names that a command which adds to the report gives to ``prepare_out``."""
-    return f"{command}.report.json", PAGE
 
 
 def add_to_report(
@@ -47,8 +43,7 @@ def add_to_report(
     """
     from likelihood._report.page import render
     from likelihood._report.parts import Part, model_digest
-    from likelihood._storage import write_text
-    from likelihood.cli._folder import file_digest
+    from likelihood._storage import file_digest, write_text
 
     run = invocation() or Invocation()
     libraries = ", ".join(f"{name} {version(name)}" for name in _LIBRARIES)
