@@ -16,6 +16,7 @@ from ctmodels._typing import FloatArray
 _EARLY, _LATE, LONG_RUN = 0.05, 2.5, 50.0
 _BEND = 1e-3  # of a path's range: how far it may stray from a straight line within one step
 _HALVINGS = 7  # a jump in a path is located to within a usual step over 2 to this power
+_JUMP = 0.2  # of a path's range: a change this large within the shortest step is a jump
 _WIDENING = 0.25  # away from a bend, each step is at most this much longer than its neighbour
 
 
@@ -85,6 +86,14 @@ def widening(
     for t, step in bends:
         np.minimum(allowed, step + _WIDENING * np.abs(fine - t), out=allowed)
     return _spaced(fine, allowed, dates)[0]
+
+
+def jumps(path: Callable[[float], float], times: FloatArray) -> bool:
+    """Say whether a path is discontinuous, as far as halving the steps can tell."""
+    size = np.ptp([path(t) for t in times.tolist()])
+    return any(
+        abs(path(t + h / 2) - path(t - h / 2)) > _JUMP * size for t, h in _bends(path, times)
+    )
 
 
 def _spaced(fine: FloatArray, step: FloatArray, dates: int) -> tuple[FloatArray, float]:

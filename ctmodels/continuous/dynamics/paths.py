@@ -18,6 +18,7 @@ from ctmodels.errors import ConvergenceError, InputError, NoEquilibriumError
 _REPEATS = 2  # of the modes: Broyden's updates make up for a Jacobian that is a little off
 _LOOSEST = 3e-3  # the HJB tolerance while markets are far from clearing
 _BACKTRACKS = 8
+_HIGHEST_RATE = 100.0
 
 
 class Start(NamedTuple):
@@ -67,6 +68,7 @@ class Sweeper:
         self.value = np.empty((dates + 2, *terminal.mass.shape))
         self.beyond, self.value[dates:] = np.zeros((dates, *terminal.shape)), terminal.value
         self.problems: list[HouseholdProblem] = []
+        self.rough: set[int] = set()  # the dates at which the value function's step is first order
         self.warm, self._efficiency = False, self._efficiencies()
 
     def attempt(self, prices: FloatArray, tol: float) -> list[Point]:
@@ -100,17 +102,25 @@ class Sweeper:
             if warm:  # The last sweep's choice, revised as the next date's was.
                 np.add(self.log_c[n], revised, out=solver.log_c)
             future = value[n + 1] + (after / now) * (value[n + 1] - value[n + 2])
-            if not self.stepper.back(self.problems[n], now, future, tol):
-                # Just after a jump in a path the blend of two dates need not be concave.
-                solver.log_c[:] = (
-                    self.log_c[n + 1] if n + 1 < len(self.log_c) else self.terminal.log_c
-                )
-                if not self.stepper.back(self.problems[n], now, future, tol):
-                    year = self.clock.times[n]
-                    raise ConvergenceError(f"The HJB equation did not converge at year {year:g}.")
+            if n in self.rough or not self.stepper.back(self.problems[n], now, future, tol):
+                self._rough_step(n, tol)
             revised = solver.log_c - self.log_c[n] if warm else 0.0
             self.log_c[n], value[n] = solver.log_c, solver.value
         self.warm = True
+
+    def _rough_step(self, n: int, tol: float) -> None:
+        """Take a first-order step, which keeps the value function concave, now and in later sweeps.
+
+        Before a foreseen jump in income, consumption has a sharp front near the borrowing limit,
+        across which the second-order step overshoots.
+        """
+        times, solver = self.clock.times, self.stepper.solver
+        if n not in self.rough:
+            solver.log_c[:] = self.log_c[n + 1] if n + 1 < times.size else self.terminal.log_c
+            self.rough.add(n)
+        per_step = 1.0 / np.diff(times)[min(n, times.size - 2)]
+        if not self.stepper.back(self.problems[n], per_step, self.value[n + 1], tol, at_nodes=True):
+            raise ConvergenceError(f"The HJB equation did not converge at year {times[n]:g}.")
 
     def _forward(self, households: list | None) -> list[dict[str, float]]:
         shares, means = self.terminal.problem.type_shares, []
@@ -164,7 +174,9 @@ class PathFinder:
         self.sweeper, economy, dates = sweeper, sweeper.economy, sweeper.clock.times.size
         self._steady = np.array([r, *map(economy._value, economy._unknowns)])[:, None]
         self._scales = np.array([0.1, *(economy._scale(n, r) for n in economy._unknowns)])[:, None]
-        self._low, self._high = np.array([e.rate_bounds() for e in sweeper._economies]).T
+        self._low, self._high = np.array([e.rate_bounds() for e in sweeper._economies], float).T
+        # An upper bound of 1 is only where the search for a steady state ends.
+        self._high[self._high == 1.0] = _HIGHEST_RATE
         self._first = np.repeat(self._steady, dates, axis=1)
         if nearby is None:
             linear = Linearization(sweeper.terminal, economy, r, sweeper.clock, _REPEATS)
@@ -221,9 +233,12 @@ class PathFinder:
         step = -np.linalg.solve(self._matrix, trial.gaps.ravel()).reshape(trial.prices.shape)
         rates = trial.prices[0]
         step[0] = np.clip(step[0], 0.8 * (self._low - rates), 0.8 * (self._high - rates))
+        rough = len(self.sweeper.rough)
         for _ in range(_BACKTRACKS):
             try:
                 new = self._try(trial.prices + step, worst)
+                if len(self.sweeper.rough) > rough:  # The equations changed: nothing to compare.
+                    return new
                 if np.linalg.norm(new.gaps) < 2.0 * np.linalg.norm(trial.gaps):
                     break
             except (ConvergenceError, InputError):  # An instrument may leave its range.

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ctmodels import _checks
 from ctmodels._typing import FloatArray
-from ctmodels.continuous.dynamics.clock import LONG_RUN, Clock, widening
+from ctmodels.continuous.dynamics.clock import LONG_RUN, Clock, jumps, widening
 from ctmodels.continuous.problem import HouseholdProblem
 from ctmodels.errors import InputError, ModelWarning
 
@@ -48,6 +48,11 @@ class Calendar:
         self._dates = (
             None if dates is None else _checks.count("dates", dates, at_least=2, at_most=_MAX_DATES)
         )
+
+    def has_jump(self, problem: HouseholdProblem) -> bool:
+        """Say whether a path that is given as a function is discontinuous."""
+        functions = [_checked(name, path) for name, path in self.paths.items() if callable(path)]
+        return any(jumps(path, self.clock(problem).times) for path in functions)
 
     def make_equal(self) -> None:
         """Take equal steps, unless the dates or the horizon were given."""

@@ -236,18 +236,27 @@ class Stepper:
         return solver
 
     def back(
-        self, problem: HouseholdProblem, per_step: float, future: FloatArray, tol: float
+        self,
+        problem: HouseholdProblem,
+        per_step: float,
+        future: FloatArray,
+        tol: float,
+        *,
+        at_nodes: bool = False,
     ) -> bool:
-        """Solve for the solver's value function, from its ``log_c``; say if that converged."""
+        """Solve for the solver's value function, from its ``log_c``; say if that converged.
+
+        ``at_nodes`` takes the time derivative there, with ``M`` the identity.
+        """
         self.load(problem)
-        solver = self.solver
+        solver, lean = self.solver, 0.0 * self.lean if at_nodes else self.lean
         work = (self._kill, self._source, solver.states, solver.rich)
         return all(
             _value_step(
                 solver.nodes,
                 terms,
                 choices,
-                self.lean,
+                lean,
                 own,
                 per_step,
                 solver.centering,

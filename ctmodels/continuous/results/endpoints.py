@@ -16,7 +16,8 @@ from ctmodels.distribution import WealthDistribution
 from ctmodels.errors import InputError
 from ctmodels.mesh import continued
 
-_NOBODY = 1e-9  # the share of households that may lie outside the grid
+_NOBODY = 1e-9  # the share of households that may lie below the limit
+_FEW = 1e-6  # and above the grid, as the end of a Pareto tail does
 # The grid error to reach where wealth is unbounded. Such grids are long, every date pays for
 # them, and most of their error cancels in a change.
 _TAIL_TOL = 3e-3
@@ -105,7 +106,7 @@ def _on_nodes(laws: list[WealthDistribution], nodes: FloatArray, terminal: Equil
         excess = np.maximum(centers - nodes[-1], 0.0)
         if solver.problem.unbounded:
             beyond[k] = excess @ masses
-        elif masses[excess > 0].sum() > _NOBODY:
+        elif masses[excess > 0].sum() > _FEW:
             raise InputError(
                 f"Some initial wealth lies above the grid, which ends at {nodes[-1]:g}. Give a "
                 "longer grid."

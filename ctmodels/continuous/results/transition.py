@@ -91,7 +91,7 @@ class Transition:
         self._warn()
 
     def _check_start(self, calendar: Calendar, *, stationary: bool) -> None:
-        """Refuse a jump in public debt, and warn of one in a fixed supply of assets."""
+        """Refuse a jump in public debt, and warn of jumps under a fixed supply of assets."""
         economy, before, r = self.terminal.economy, self.baseline.economy, self.terminal.r
         first = economy._at(**schedule.first_values(calendar.paths))
         wealth = float(
@@ -108,15 +108,23 @@ class Transition:
                     f"{schedule.ramp(name, old, economy.parameters.get(name, 0.0))}."
                 )
         demand = first.asset_demand(r)
-        if abs(demand - wealth) > 100.0 * tiny and first.asset_demand(r - 1e-6) == demand:
-            calendar.make_equal()
-            warnings.warn(
+        if first.asset_demand(r - 1e-6) != demand:
+            return
+        if abs(demand - wealth) > 100.0 * tiny:
+            message = (
                 f"Households start with {wealth:.4g} but must hold {demand:.4g} at once, so the "
                 "first interest rates depend on the length of the steps. Give the supply of assets "
-                "a path that starts at their wealth.",
-                ModelWarning,
-                stacklevel=4,
+                "a path that starts at their wealth."
             )
+        elif calendar.has_jump(self.terminal._solver.problem):
+            message = (
+                "With a fixed supply of assets, the interest rate spikes where a path jumps, by an "
+                "amount that depends on the length of the steps. Make the path continuous."
+            )
+        else:
+            return
+        calendar.make_equal()
+        warnings.warn(message, ModelWarning, stacklevel=4)
 
     def _solve(
         self,

@@ -241,6 +241,15 @@ def test_a_limit_cannot_tighten_faster_than_the_poorest_can_repay():
 def test_a_fixed_supply_of_bonds_should_not_jump():
     with pytest.warns(ModelWarning, match="at once"):
         Huggett(bond_supply=0.001).transition(initial=Huggett())
+    with pytest.warns(ModelWarning, match="spikes"):
+        path = Huggett().transition(paths={"level_0": lambda year: 0.1 - 0.005 * (2 < year < 4)})
+    assert path.times[1] == 0.5 and path.r[4] < path.r[0] < path.r[7]
+
+
+def test_a_start_near_zero_may_have_a_rate_above_one():
+    mass = np.outer([0, 1, 0], ECONOMY.income.stationary)
+    path = ECONOMY.transition(initial=WealthDistribution.from_points([0, 0.1, 1], mass), **QUICK)
+    assert path.r[0] == pytest.approx(ECONOMY.firm.rate(0.1, ECONOMY.income.mean)) and path.r[0] > 1
 
 
 REFORMS = {
@@ -256,6 +265,7 @@ REFORMS = {
         {"borrowing_limit": -0.2},
         {"borrowing_limit": ramp(-0.5, -0.2)},
     ),
+    "announced": (TAIL, {"capital_tax": 0.4}, {"capital_tax": lambda year: 0.4 * (year >= 5)}),
     "jobs": (
         TAIL.replace(government=STATE),
         {},
