@@ -61,7 +61,13 @@ def shown(value: Any) -> str:
         return f"an array of shape {value.shape}"
     if type(value) in (list, tuple, dict, set):
         return f"the {type(value).__name__} {_Brief().repr(value)}"
-    return _one(type(value).__name__)
+    return _one(type(value).__name__.lstrip("_"))
+
+
+def quoted(value: Any) -> str:
+    """Return a value as it would be typed if that is short, and else describe it."""
+    typed = isinstance(value, str) or (len(text := repr(value)) <= 60 and "\n" not in text)
+    return repr(value) if typed else shown(value)
 
 
 class _Brief(reprlib.Repr):
@@ -182,19 +188,22 @@ def _remedies(value: Any, annotation: Any, others: abc.Mapping[str, Any]) -> abc
 
 
 def _route(value: Any, classes: list[type]) -> str | None:
-    """The attribute or method that leads from one of our objects to one of the classes."""
+    """The attribute, or the call of solve or fit, that leads from a value to one of our classes."""
     ours = tuple(cls for cls in classes if _package(cls) in ("ctmodels", "likelihood"))
     for name in (name for name in dir(value) if ours and not name.startswith("_")):
         member = inspect.getattr_static(value, name, None)
         if isinstance(member, ours):
             return f".{name}"
-        function = member.func if isinstance(member, functools.cached_property) else member
-        function = member.fget if isinstance(member, property) else function
-        result = function.__annotations__.get("return") if inspect.isfunction(function) else None
-        if any(
-            result is cls or result == cls.__name__
-            for cls in ours
-            if isinstance(result, type | str)
-        ):
-            return f".{name}()" if function is member else f".{name}"
+        if isinstance(member, functools.cached_property | property):
+            if _returns(member.fget if isinstance(member, property) else member.func, ours):
+                return f".{name}"
+        elif name in ("solve", "fit") and _returns(member, ours):
+            return f".{name}()"
     return None
+
+
+def _returns(function: Any, classes: tuple[type, ...]) -> bool:
+    result = getattr(function, "__annotations__", {}).get("return")
+    if isinstance(result, str):
+        return result in (cls.__name__ for cls in classes)
+    return isinstance(result, type) and issubclass(result, classes)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ctmodels._annotations import quoted, shown
 from ctmodels._typing import FloatArray, Seed
 from ctmodels.errors import InputError, suggest
 
@@ -30,7 +31,7 @@ def number(
     try:
         result = float(value)
     except (TypeError, ValueError):
-        raise InputError(f"{name} must be a number; got {value!r}.") from None
+        raise InputError(f"{name} must be a number; got {quoted(value)}.") from None
     if not math.isfinite(result):
         raise InputError(f"{name} must be finite; got {result}.")
     if above is not None and result <= above:
@@ -49,7 +50,7 @@ def count(name: str, value: Any, *, at_least: int = 1, at_most: int | None = Non
     try:
         result = operator.index(value)
     except TypeError:
-        raise InputError(f"{name} must be a whole number; got {value!r}.") from None
+        raise InputError(f"{name} must be a whole number; got {quoted(value)}.") from None
     if result < at_least:
         raise InputError(f"{name} must be at least {at_least:,}; got {result:,}.")
     if at_most is not None and result > at_most:
@@ -93,7 +94,9 @@ def array(name: str, value: Any, *, ndim: int | None = None) -> FloatArray:
     try:
         result = np.array(value, dtype=np.float64, order="C")
     except (TypeError, ValueError):
-        raise InputError(f"{name} must be a rectangular array of numbers.") from None
+        raise InputError(
+            f"{name} must be a rectangular array of numbers; got {shown(value)}."
+        ) from None
     if ndim is not None and result.ndim != ndim:
         raise InputError(f"{name} must have {ndim} dimension(s); got shape {result.shape}.")
     finite = np.isfinite(result)
@@ -123,7 +126,7 @@ def frozen(values: FloatArray) -> FloatArray:
 def choice(name: str, value: Any, options: Collection[str]) -> str:
     """Return ``value`` if it is one of ``options``."""
     if not isinstance(value, str) or value not in options:
-        raise InputError(f"Unknown {name} {value!r}.{suggest(value, options)}")
+        raise InputError(f"Unknown {name} {quoted(value)}.{suggest(value, options)}")
     return value
 
 
@@ -132,4 +135,4 @@ def generator(seed: Seed) -> np.random.Generator:
     try:
         return np.random.default_rng(seed)
     except (TypeError, ValueError):
-        raise InputError(f"seed must be a whole number, 0 or more; got {seed!r}.") from None
+        raise InputError(f"seed must be a whole number, 0 or more; got {quoted(seed)}.") from None

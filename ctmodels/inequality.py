@@ -41,7 +41,8 @@ class Lorenz:
     def of_sample(cls, values: ArrayLike, weights: ArrayLike | None = None) -> Self:
         """Return the curve of weighted observations, in any order; masked ones are left out."""
         if any(np.ma.isMaskedArray(column) for column in (values, weights)):
-            hidden = np.ma.getmaskarray(values) | np.ma.getmask(0 if weights is None else weights)
+            hidden = np.ma.getmaskarray(np.ma.asarray(values))
+            hidden = hidden | np.ma.getmask(0 if weights is None else weights)
             values = np.asarray(values)[~hidden]
             weights = None if weights is None else np.asarray(weights)[~hidden]
         x = np.ravel(np.asarray(values, dtype=np.float64))

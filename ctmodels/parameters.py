@@ -6,9 +6,11 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Self
 
+from ctmodels._arguments import checked
 from ctmodels.errors import InputError, suggest
 
 
+@checked
 class Parametrised:
     """Give a frozen dataclass a flat set of named parameters.
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ctmodels import _checks
+from ctmodels._arguments import checked
 from ctmodels._summary import Summarised as Summarised
 from ctmodels._summary import Summary as Summary
 from ctmodels.errors import InputError
@@ -30,6 +31,7 @@ _HOMES = (
 )
 
 
+@checked
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Estimate(Summarised):
     """Parameter estimates with their covariance, in the manner of statsmodels.

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ctmodels._arguments import checked
 from ctmodels._checks import MAX_STATES, choice, count, frozen, generator
 from ctmodels._typing import FloatArray, IntArray, Seed
 from ctmodels.errors import InputError
@@ -22,6 +23,7 @@ from ctmodels.income.moments import Moments, discrete_moments
 from ctmodels.income.poisson import PoissonIncome
 
 
+@checked
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class MarkovChain(States):
     """A Markov chain in discrete time.

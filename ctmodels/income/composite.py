@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ctmodels import _checks
+from ctmodels._arguments import checked
 from ctmodels._typing import FloatArray
 from ctmodels.errors import InputError
 from ctmodels.income.diffusion import DiffusionIncome
@@ -24,6 +25,7 @@ NODES = (7, 2, 2)  # A solve costs the cube of the first two, times the third.
 _MAX_EFFECTS = 20
 
 
+@checked
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class ComponentIncome(JumpProcess):
     """Log efficiency that is the sum of a persistent, a transitory and a fixed part.

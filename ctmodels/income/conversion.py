@@ -8,8 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ctmodels import _checks
+from ctmodels._arguments import checked
 from ctmodels._typing import FloatArray
-from ctmodels.errors import InputError, ModelWarning
+from ctmodels.errors import InputError, ModelWarning, caller_level
 from ctmodels.income.autoregressive import AR1
 from ctmodels.income.chain import MarkovChain
 from ctmodels.income.components import PersistentTransitory
@@ -23,6 +24,7 @@ _NOTHING = 1e-3  # a part with less than this share of the variance is not worth
 _ROUNDING = 1e-8  # the same for a process: what an estimator leaves of a variance on its bound
 
 
+@checked
 def in_continuous_time(
     process: AR1 | PersistentTransitory | MarkovChain,
     *,
@@ -91,7 +93,7 @@ def _of_chain(
         f"with the same variance. Autocovariances up to {_LAGS[-1]} periods differ by at most "
         f"{gap:.1%} of it; skewness and kurtosis are not kept.",
         ModelWarning,
-        stacklevel=3,
+        stacklevel=caller_level(),
     )
     return nearest
 

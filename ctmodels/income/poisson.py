@@ -9,12 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ctmodels import _checks
+from ctmodels._arguments import checked
 from ctmodels._typing import FloatArray
 from ctmodels.errors import InputError
 from ctmodels.income._stationary import gth, recurrent_classes
 from ctmodels.parameters import Parametrised
 
 
+@checked
 class JumpProcess(Parametrised):
     """What the continuous-time engine needs of an income process: levels and jump rates."""
 
@@ -70,6 +72,7 @@ def as_generator(rates: FloatArray) -> FloatArray:
     return rates - np.diag(rates.sum(axis=1))
 
 
+@checked
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False, init=False)
 class PoissonIncome(JumpProcess):
     """Labour efficiency that jumps between levels at Poisson rates.

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ctmodels._checks import choice, count
-from ctmodels.errors import InputError, ModelWarning
+from ctmodels.errors import InputError, ModelWarning, caller_level
 from likelihood._text import for_terminal
 from likelihood.cli._common import note, parse_names
 
@@ -46,7 +46,7 @@ def _converted(path: Path, states: str | None, **options: Any) -> Any:
             "`ctmodels earnings`, or a chain of `ctmodels discretize`."
         )
     if not fit.converged:
-        warnings.warn("its estimate had not converged.", ModelWarning, stacklevel=1)
+        warnings.warn("its estimate had not converged.", ModelWarning, stacklevel=caller_level())
     return fit.to_income(**options)
 
 

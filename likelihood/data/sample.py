@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ctmodels import _checks
+from ctmodels._arguments import checked
 from ctmodels._typing import FloatArray, IntArray
 from ctmodels.errors import InputError
 from likelihood import _storage
@@ -17,6 +18,7 @@ from likelihood.data._notes import counted
 from likelihood.data.design import SurveyDesign, checked_design, fingerprint
 
 
+@checked
 class WealthSample:
     """Households' wealth, with what else a survey says about them.
 
@@ -52,6 +54,8 @@ class WealthSample:
     A row that a masked array, or a nullable or categorical pandas type, marks as missing is
     dropped with a note. NaN in a plain array is an error.
     """
+
+    _OBTAINED = "Make one with WealthSample(wealth, weights) or read_wealth(file)."
 
     def __init__(
         self,

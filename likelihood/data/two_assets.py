@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ctmodels import _checks
+from ctmodels._arguments import checked
 from ctmodels._typing import FloatArray
 from ctmodels.errors import InputError
 from likelihood import _storage
@@ -19,6 +20,7 @@ from likelihood.data.wealth import _usable_rows
 _PARTS = ("liquid", "illiquid", "weights", "clusters", "notes", "liquid_name", "name", "scale")
 
 
+@checked
 class TwoAssetSample(WealthSample):
     """Households' liquid and illiquid wealth, for a likelihood of a ``TwoAssetHousehold``.
 
@@ -73,6 +75,7 @@ class TwoAssetSample(WealthSample):
         return super().__repr__().replace("WealthSample", "TwoAssetSample")
 
 
+@checked
 def read_two_assets(
     source: Any,
     *,

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ctmodels._arguments import checked
 from ctmodels.errors import InputError
 from likelihood.data._names import Column
 from likelihood.data._notes import listed, quoted
@@ -15,6 +16,7 @@ from likelihood.data.wealth import read_labelled
 _MOST = 100  # waves; a column with more values is no column of waves
 
 
+@checked
 def read_waves(
     source: Any, by: Column, *, only: Sequence[Any] | None = None, **arguments: Any
 ) -> dict[str, WealthSample]:

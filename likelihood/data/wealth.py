@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from ctmodels._arguments import checked
 from ctmodels._checks import number
 from ctmodels.errors import InputError
 from likelihood.data._cells import kind_of
@@ -46,6 +47,7 @@ _NOT_WEALTH = re.compile(
 _INDEX_NAMES = ("index", "indexlevel0", "unnamed:0", "rownames")
 
 
+@checked
 def read_wealth(
     source: Any,
     *,

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ctmodels import _checks
+from ctmodels._arguments import checked
 from ctmodels._typing import FloatArray
 from ctmodels.continuous.results.cycles import names_of
 from ctmodels.continuous.results.moving_average import MAX_LAGS, covariances
@@ -28,6 +29,7 @@ from likelihood.wealth.model import WealthLikelihood
 Theta = ArrayLike | Mapping[str, float]
 
 
+@checked
 class SeriesLikelihood:
     """The Gaussian likelihood of aggregate time series, from ``economy.linearize()``.
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ctmodels._arguments import checked
 from ctmodels._checks import choice
 from likelihood import _codec, _text
 from likelihood.identification.curvature import Curvature, analyze_information
@@ -17,6 +18,7 @@ _ROUGH = 1e-6  # the square of the relative error of derivatives that are differ
 _SILENT = 10.0
 
 
+@checked
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class SeriesFit(Estimate):
     """A maximum-likelihood fit to time series, and perhaps to a survey with them.

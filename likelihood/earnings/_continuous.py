@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ctmodels._typing import FloatArray
-from ctmodels.errors import ModelWarning
+from ctmodels.errors import ModelWarning, caller_level
 from ctmodels.income.composite import FLEETING, NAMES, ComponentIncome
 from ctmodels.income.conversion import in_continuous_time
 from likelihood.earnings._process import ma_names
@@ -31,7 +31,7 @@ def income_of(fit: Any, period: float, nodes: Sequence[int] | None) -> Component
             moved = dataclasses.replace(fit, params=fit.params + step * (fit.params.index == name))
             row[:] = (_values(_converted(moved, period, nodes)) - _values(income)) / step
     for remark in _simplifications(fit, income):
-        warnings.warn(remark, ModelWarning, stacklevel=3)
+        warnings.warn(remark, ModelWarning, stacklevel=caller_level())
     return income.replace(cov=slopes.T @ fit.cov.loc[known, known].to_numpy() @ slopes)
 
 

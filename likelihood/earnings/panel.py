@@ -48,6 +48,8 @@ class EarningsPanel:
         What was done to the data.
     """
 
+    _OBTAINED = "read_earnings(table) returns one."
+
     periods: IntArray
     cohorts: IntArray
     notes: tuple[str, ...]

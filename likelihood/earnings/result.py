@@ -10,14 +10,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ctmodels._arguments import checked
 from ctmodels._checks import number
-from ctmodels.errors import InputError, ModelWarning
+from ctmodels.errors import InputError, ModelWarning, caller_level
 from ctmodels.income import AR1, ComponentIncome, NormalMixture, PersistentTransitory
 from likelihood import _text
 from likelihood.earnings._continuous import income_of
 from likelihood.results import Estimate
 
 
+@checked
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class EarningsFit(Estimate):
     """An `Estimate` of an earnings process. ``params`` holds the free parameters.
@@ -83,7 +85,7 @@ class EarningsFit(Estimate):
         }
         if made := [change for change, needed in changes.items() if needed]:
             message = f"To make the process stationary and Markov, {'; '.join(made)}."
-            warnings.warn(message, ModelWarning, stacklevel=2)
+            warnings.warn(message, ModelWarning, stacklevel=caller_level())
         sds = np.sqrt(np.multiply(variances, [1, 1 + ma, 1])).tolist()
         shocks = self._mixture("innovation", sds[0])
         scale: dict[str, Any] = {"innovation_sd": sds[0]} if shocks is None else {"shocks": shocks}

@@ -52,6 +52,8 @@ class RiskPanel:
         What was done to the data.
     """
 
+    _OBTAINED = "RiskPanel.read(table) returns one."
+
     earnings: FloatArray
     assets: FloatArray
     saving: FloatArray

@@ -42,6 +42,8 @@ class Moments(Summarised):
         The resampled moments, after `from_bootstrap`.
     """
 
+    _OBTAINED = "Make one with Moments(values, cov) or Moments.from_observations(rows)."
+
     def __init__(
         self,
         values: Any,

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ctmodels._arguments import checked
 from ctmodels.continuous.results.linear import LinearEconomy
 from ctmodels.continuous.results.outcomes import is_share
 from ctmodels.errors import InputError
@@ -21,6 +22,7 @@ _USUAL = (
 _LEFT = 0.05  # the time axis ends when the interest rate has this share of its peak left
 
 
+@checked
 def plot_responses(
     linear: LinearEconomy,
     responses: pd.DataFrame | Mapping[str, pd.DataFrame],
@@ -48,6 +50,7 @@ def plot_responses(
     return figure
 
 
+@checked
 def plot_effects(linear: LinearEconomy, effects: Mapping[str, pd.DataFrame]) -> Figure:
     """Draw a shock's direct and indirect effects: tables from ``linear.effects``, by outcome."""
     figure, axes = panels(len(tables := _tables(effects)))
@@ -63,6 +66,7 @@ def plot_effects(linear: LinearEconomy, effects: Mapping[str, pd.DataFrame]) -> 
     return figure
 
 
+@checked
 def plot_decomposition(histories: Mapping[str, pd.DataFrame]) -> Figure:
     """Draw each shock's part in a history: a likelihood's ``decompose`` tables, by outcome."""
     figure, axes = panels(len(tables := _tables(histories)), columns=1, panel=(8.0, 2.5))

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullLocator
 
+from ctmodels._arguments import checked, expect
 from ctmodels._typing import FloatArray
 from ctmodels.distribution import WealthDistribution
 from likelihood._text import for_figure
@@ -25,6 +26,7 @@ _MULTIPLES = ((1e12, "tn"), (1e9, "bn"), (1e6, "m"), (1e3, "k"))
 _SKEWED = 30.0  # the top over the median, beyond which wealth is drawn on a log scale
 
 
+@checked
 def plot_fit(fit: WealthFit, data: WealthSample) -> Figure:
     """Draw the data against the fitted economy, as the survey would show it.
 
@@ -33,6 +35,7 @@ def plot_fit(fit: WealthFit, data: WealthSample) -> Figure:
     """
     if isinstance(data, TwoAssetSample):
         return plot_two_asset_fit(fit, data)
+    expect("data", data, WealthSample)
     settings, true = fit.settings, fit.equilibrium.wealth
     limit = float(true.edges[0])
     rows = observations_of(data, limit, settings["below"], settings["top_censor"])

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from ctmodels._arguments import checked
 from likelihood._text import for_figure
 from likelihood.plots._panels import panels, shared_legend
 from likelihood.plots._style import LINES
 
 
+@checked
 def plot_life_cycles(
     cohorts: Mapping[str, Any], *, first_age: int = 25, years: int | None = None
 ) -> Figure:

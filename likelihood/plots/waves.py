@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from ctmodels._arguments import checked
 from likelihood._text import for_figure
 from likelihood.plots._panels import panels, shared_legend
 from likelihood.plots._style import COLORS
@@ -12,6 +13,7 @@ from likelihood.plots._style import COLORS
 _UPRIGHT = 24  # the characters of labels that fit along a panel without being turned
 
 
+@checked
 def plot_waves(result: Any) -> Figure:
     """Draw each parameter of a :class:`~likelihood.WaveFits` by wave, with 95% intervals."""
     free, table, places = result.settings["free"], result.by_wave(), np.arange(len(result.waves))

@@ -15,8 +15,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ctmodels import _checks
+from ctmodels._arguments import checked
 from ctmodels._typing import Seed
-from ctmodels.errors import ModelWarning
+from ctmodels.errors import ModelWarning, caller_level
 from likelihood._storage import PathLike
 from likelihood._transform import Bounds
 from likelihood.runs import run_tasks
@@ -31,6 +32,7 @@ from likelihood.sampling._pilot import run_pilot
 from likelihood.sampling._target import Derived, LogLikelihood, Prior
 
 
+@checked
 def sample(
     loglike: LogLikelihood,
     priors: Mapping[str, Any],
@@ -129,7 +131,7 @@ def sample(
             report(min(chains.ess, ess), chains.status())
     doubts = chains.doubts(ess)
     for doubt in doubts:
-        warnings.warn(doubt, ModelWarning, stacklevel=2)
+        warnings.warn(doubt, ModelWarning, stacklevel=caller_level())
     attrs = chains.attrs(ess) | {"seed": root if root < 2**63 else str(root)}
     attrs |= {"warnings": json.dumps(doubts), "settings": json.dumps(fingerprint(described))}
     return assemble(chains.groups(np.random.default_rng(root)), attrs)

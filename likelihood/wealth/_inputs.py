@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ctmodels import _checks
+from ctmodels._annotations import shown
 from ctmodels._typing import FloatArray
 from ctmodels.errors import InputError
 from ctmodels.laws import WealthModel
@@ -63,7 +64,7 @@ def income_error(given: Any, model: WealthModel, data: WealthSample | None) -> f
 def free_names(economy: Any, free: Sequence[str] | None) -> tuple[str, ...]:
     """Return the free parameters, if the economy has each of them."""
     if isinstance(economy, type) or not all(hasattr(economy, x) for x in ("parameters", "solve")):
-        raise InputError(f"economy must be an economy such as Aiyagari(); got {economy!r}.")
+        raise InputError(f"economy must be an economy such as Aiyagari(); got {shown(economy)}.")
     free = usual(economy).get("free") if free is None else free
     if free is None:
         free = [name for name in economy.parameters if _USUALLY_FREE.fullmatch(name)]
@@ -81,7 +82,10 @@ def measurements(
     if not macro:
         return {}
     if not isinstance(macro, Mapping):
-        raise InputError(f"macro must map names to (value, standard error); got {macro!r}.")
+        raise InputError(
+            "macro must map names to (value, standard error), as in "
+            f"{{'labor_share': (0.64, 0.01)}}; got {shown(macro)}."
+        )
     known = model.aggregate_names()
     known += [alias for alias, name in _ALIASES.items() if name in known]
     checked = {}

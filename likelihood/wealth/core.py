@@ -1,6 +1,7 @@
 """The likelihood of a cross-section of wealth, and its maximum."""
 
 import math
+import os
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
@@ -8,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ctmodels import _checks
+from ctmodels._arguments import checked, expect
 from ctmodels._typing import FloatArray
 from ctmodels.distribution import WealthDistribution
 from ctmodels.errors import InputError, NoEquilibriumError
@@ -34,8 +36,11 @@ _MEASUREMENT = ("wealth_error", "weighting")
 Theta = ArrayLike | Mapping[str, float]
 
 
+@checked
 class Likelihood:
     """All of :class:`WealthLikelihood` but its posterior, which is built on this."""
+
+    _OBTAINED = "Build one with WealthLikelihood(economy, data)."
 
     def __init__(
         self,
@@ -54,6 +59,8 @@ class Likelihood:
         weighting: str | None = None,
     ) -> None:
         self.economy, self.free = economy, _inputs.free_names(economy, free)
+        if isinstance(data, str | os.PathLike):
+            expect("data", data, WealthSample)
         self.data = data if data is None or isinstance(data, WealthSample) else WealthSample(data)
         self.transform = Transform.from_bounds(self.free, economy.bounds, bounds or {})
         limits = zip(self.transform.lower.tolist(), self.transform.upper.tolist(), strict=True)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ctmodels import Economy, _checks
+from ctmodels._arguments import checked
 from ctmodels._summary import Summarised, Summary
 from ctmodels._typing import FloatArray
 from ctmodels.errors import InputError, ModelError
@@ -110,6 +111,7 @@ class LadderFits(Summarised):
         return self.fit.to_dict() | _codec.plain(extras)
 
 
+@checked
 def fit_ladders(
     economy: Economy,
     data: WealthSample,

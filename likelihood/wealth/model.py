@@ -3,9 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
+from ctmodels._arguments import checked
 from likelihood.wealth.core import Likelihood
 
 
+@checked
 class WealthLikelihood(Likelihood):
     """The likelihood of Parra-Alvarez, Posch and Wang (2017): households drawn from an equilibrium.
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from ctmodels._arguments import checked
 from ctmodels._typing import FloatArray
 from ctmodels.errors import InputError
 from likelihood import _codec, _text
@@ -23,6 +24,7 @@ _SHOWN += ("liquid", "illiquid", "inactive")  # of two assets
 _STUDIES = "likelihood.wealth.studies"
 
 
+@checked
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class WealthFit(Estimate):
     """A maximum-likelihood fit: an :class:`~likelihood.Estimate`, and the economy that it implies.
@@ -56,6 +58,8 @@ class WealthFit(Estimate):
         they apply, also the ``deviance`` on so many ``bins``, and ``states_shift``, the like move
         when the income states are doubled.
     """
+
+    _OBTAINED = "WealthLikelihood(economy, data).fit() returns one."
 
     economy: Any
     cov_type: str

@@ -12,7 +12,7 @@ from ctmodels import _checks
 from ctmodels._typing import FloatArray
 from ctmodels.continuous.dynamics.clock import LONG_RUN, Clock, jumps, widening
 from ctmodels.continuous.problem import HouseholdProblem
-from ctmodels.errors import InputError, ModelWarning
+from ctmodels.errors import InputError, ModelWarning, caller_level
 
 Paths = Mapping[str, Callable[[float], float] | ArrayLike]
 
@@ -163,5 +163,5 @@ def check_endings(economy: Any, columns: Mapping[str, FloatArray]) -> None:
             f"{ending}: {share:.0%} of its largest change is left, and is taken to vanish at once. "
             "Lengthen the horizon, or leave it out.",
             ModelWarning,
-            stacklevel=5,
+            stacklevel=caller_level(),
         )

@@ -5,11 +5,13 @@ import math
 from functools import cached_property
 
 from ctmodels import _checks
+from ctmodels._arguments import checked
 from ctmodels.continuous.economies.fiscal import FiscalEconomy
 from ctmodels.errors import NoEquilibriumError
 from ctmodels.firm import Firm
 
 
+@checked
 @dataclasses.dataclass(frozen=True, kw_only=True, repr=False)
 class Aiyagari(FiscalEconomy):
     """Aiyagari's (1994) economy in continuous time: households' wealth is the firms' capital.

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ctmodels import _checks
+from ctmodels._arguments import checked
 from ctmodels._typing import FloatArray
 from ctmodels.continuous.economies.government import Governed
 from ctmodels.continuous.economies.savers import Savers
@@ -67,6 +68,7 @@ def _equal_shares(types: int) -> FloatArray:
     return _checks.frozen(np.full(types, 1.0 / types))
 
 
+@checked
 @dataclasses.dataclass(frozen=True, kw_only=True, repr=False)
 class Household(Governed, Lives):
     """Households that save at the rate ``r`` against risks that they cannot insure.

@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from ctmodels._arguments import checked
 from ctmodels.continuous.economies.economy import Economy, riskless
 from ctmodels.continuous.economies.household import Household
 from ctmodels.continuous.problem import HouseholdProblem
 from ctmodels.continuous.stationary.prices import Bracket, Conditions
 
 
+@checked
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class WageEconomy(Economy):
     """An economy whose households earn a wage times their level, and the market rate.

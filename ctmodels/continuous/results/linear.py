@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ctmodels import _checks
+from ctmodels._arguments import checked
 from ctmodels._typing import FloatArray
 from ctmodels.continuous.dynamics import schedule
 from ctmodels.continuous.dynamics.clock import Clock
@@ -18,7 +19,7 @@ from ctmodels.continuous.dynamics.modes import Dated
 from ctmodels.continuous.results.cycles import Cycles, names_of
 from ctmodels.continuous.results.equilibrium import Equilibrium
 from ctmodels.continuous.results.outcomes import Outcomes
-from ctmodels.errors import InputError, ModelWarning
+from ctmodels.errors import InputError, ModelWarning, caller_level
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,6 +29,7 @@ _SUBSTEPS = 64  # in each period of an intertemporal MPC
 _MAX_MPC_PERIODS, _MPC_COLUMNS = 200, 16  # in all, and at a time
 
 
+@checked
 class LinearEconomy(Cycles):
     """What :meth:`Economy.linearize` returns. Jacobians are computed when first needed, and kept.
 
@@ -268,7 +270,7 @@ class LinearEconomy(Cycles):
                 f"{left:.0%} of its largest movement left, which households are taken to expect "
                 "to vanish. Linearize with a longer horizon, or leave it out.",
                 ModelWarning,
-                stacklevel=3,
+                stacklevel=caller_level(),
             )
 
     def __repr__(self) -> str:

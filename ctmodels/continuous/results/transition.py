@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ctmodels import _checks
+from ctmodels._arguments import checked
 from ctmodels._summary import Summary
 from ctmodels._typing import FloatArray
 from ctmodels.continuous.dynamics import means, schedule
@@ -24,7 +25,7 @@ from ctmodels.continuous.scheme import fokker_planck, readout
 from ctmodels.continuous.scheme.moves import NEAR_LOG
 from ctmodels.continuous.scheme.solver import MAX_BLOCK_ENTRIES, Solver
 from ctmodels.distribution import WealthDistribution
-from ctmodels.errors import InputError, ModelWarning
+from ctmodels.errors import InputError, ModelWarning, caller_level
 from ctmodels.inequality import statistics_if_defined
 
 if TYPE_CHECKING:
@@ -35,6 +36,7 @@ _NOISE = (
 )
 
 
+@checked
 class Transition:
     """The equilibrium path that :meth:`Economy.transition` returns.
 
@@ -124,7 +126,7 @@ class Transition:
         else:
             return
         calendar.make_equal()
-        warnings.warn(message, ModelWarning, stacklevel=4)
+        warnings.warn(message, ModelWarning, stacklevel=caller_level())
 
     def _solve(
         self,
@@ -166,12 +168,12 @@ class Transition:
                 f"After {self.times[-1]:g} years, wealth or the interest rate still has "
                 f"{share:.0%} of its largest movement left. Lengthen the horizon, or leave it out."
             )
-            warnings.warn(message, ModelWarning, stacklevel=4)
+            warnings.warn(message, ModelWarning, stacklevel=caller_level())
         solver = self.terminal._solver
         piled = (self._sweeper.mass[:, :, -1].sum(axis=2) @ self._shares).max() * np.ptp(self.grid)
         if piled > 1e-4 * (solver.mean - self.grid[0]) and not solver.problem.unbounded:
             message = "Wealth piles up at the grid's last node on the way. Give a longer grid."
-            warnings.warn(message, ModelWarning, stacklevel=4)
+            warnings.warn(message, ModelWarning, stacklevel=caller_level())
 
     @cached_property
     def _mass(self) -> FloatArray:

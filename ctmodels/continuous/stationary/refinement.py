@@ -22,7 +22,7 @@ from ctmodels.continuous.stationary.planning import (
     unresolved,
 )
 from ctmodels.continuous.stationary.prices import AssetMarket
-from ctmodels.errors import ConvergenceError, ModelWarning
+from ctmodels.errors import ConvergenceError, ModelWarning, caller_level
 from ctmodels.grids import checked_grid
 from ctmodels.laws import SCHEMES
 from ctmodels.mesh import PILE_UP, halved
@@ -74,7 +74,7 @@ def solve_on_some_grid(
             f"{share:.2%} of wealth piles up at the grid's last node, {solver.grid[-1]:g}. "
             "Lengthen the grid, or leave it out so that solve() chooses one.",
             ModelWarning,
-            stacklevel=3,
+            stacklevel=caller_level(),
         )
     return level, None
 
@@ -112,7 +112,7 @@ def _solve_adaptively(
     )
     if last is None or coarse is None or error > USELESS:
         raise ConvergenceError(shortfall)
-    warnings.warn(shortfall, ModelWarning, stacklevel=4)
+    warnings.warn(shortfall, ModelWarning, stacklevel=caller_level())
     return last, error
 
 
@@ -124,7 +124,7 @@ def _with_tail(solver: Solver, error: float, tol: float) -> float:
         f"The Pareto exponent, {solver.problem.tail_exponent():.5g}, is so near 1 that about "
         f"{tail:.1e} of wealth is misplaced even on the longest grid, against tol = {tol:g}.",
         ModelWarning,
-        stacklevel=5,
+        stacklevel=caller_level(),
     )
     return tail
 

@@ -7,6 +7,7 @@ from typing import NoReturn
 import numpy as np
 
 from ctmodels import _checks
+from ctmodels._arguments import checked
 from ctmodels._typing import FloatArray
 from ctmodels.continuous.two_assets import _markets, _refinement
 from ctmodels.continuous.two_assets._refinement import DEFAULT_TOL
@@ -16,6 +17,7 @@ from ctmodels.errors import InputError, NoEquilibriumError
 from ctmodels.firm import Firm
 
 
+@checked
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class TwoAssetEconomy(TwoAssetSavers):
     """An economy of :class:`TwoAssetHousehold`, whose illiquid wealth is the firms' capital.

@@ -8,6 +8,7 @@ from typing import Any, Self
 from numpy.typing import ArrayLike
 
 from ctmodels import _checks
+from ctmodels._arguments import checked
 from ctmodels.continuous.two_assets import _grids, _refinement
 from ctmodels.continuous.two_assets._binned import TwoAssetModel
 from ctmodels.continuous.two_assets._problem import Problem
@@ -76,6 +77,7 @@ class TwoAssetSavers(Parametrised):
             self._set(name, _checks.number(name, getattr(self, name), **limits))
 
 
+@checked
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class TwoAssetHousehold(TwoAssetSavers):
     """Households that hold liquid wealth ``b``, and illiquid wealth ``a`` that is costly to move.

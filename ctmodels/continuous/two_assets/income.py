@@ -7,12 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from ctmodels import _checks
+from ctmodels._arguments import checked
 from ctmodels._typing import FloatArray
 from ctmodels.income.diffusion import DiffusionIncome
 from ctmodels.income.poisson import JumpProcess
 from ctmodels.parameters import central_difference
 
 
+@checked
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class TwoPartIncome(JumpProcess):
     """A :class:`DiffusionIncome` times a part that flips between low and high; the mean is 1.

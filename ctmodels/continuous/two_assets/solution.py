@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ctmodels import _checks
+from ctmodels._arguments import checked
 from ctmodels._summary import Summary
 from ctmodels._typing import FloatArray, Seed
 from ctmodels.continuous.two_assets import _cells, _dynamics, _grids, _refinement, _statistics
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+@checked
 class TwoAssetSolution:
     """Policies and the stationary law of liquid and illiquid wealth.
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ctmodels._arguments import checked
 from ctmodels._checks import frozen, number
 from ctmodels._suspects import Pile, Tally, far_values, find_codes, top_pile
 from ctmodels._typing import FloatArray
@@ -44,6 +45,7 @@ class WealthInspection:
     warnings: tuple[str, ...] = ()
 
 
+@checked
 def inspect_wealth(sample: WealthSample, *, limit: float | None = None) -> WealthInspection:
     """Look for a cap, rounding, codes for missing answers, far values and a wrong unit.
 

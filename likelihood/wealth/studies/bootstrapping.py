@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ctmodels import _checks
+from ctmodels._arguments import checked
 from ctmodels._typing import Seed
 from ctmodels.errors import ConvergenceError
 from likelihood import _codec, _text
@@ -30,6 +31,7 @@ from likelihood.wealth.studies.simulation import Population, observed_in, remeas
 METHODS = ("parametric", "resample", "weighted")
 
 
+@checked
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Bootstrap(Estimate):
     """An :class:`~likelihood.Estimate` whose covariance is that of refits.
@@ -65,6 +67,7 @@ class Bootstrap(Estimate):
         ]
 
 
+@checked
 def bootstrap(
     model: Likelihood,
     *,

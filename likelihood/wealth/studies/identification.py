@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from ctmodels import _checks
+from ctmodels._arguments import checked
 from ctmodels._typing import FloatArray, Seed
 from ctmodels.mesh import halved
 from likelihood import _codec, _storage, _text
@@ -50,6 +51,7 @@ CRITERIA = {
 }
 
 
+@checked
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Identification(Summarised):
     """The outcome of `identify`.
@@ -119,6 +121,7 @@ class Identification(Summarised):
         _storage.write_json(path, "identification", 1, self.to_dict(), overwrite=overwrite)
 
 
+@checked
 def identify(
     model: Likelihood,
     *,

@@ -12,8 +12,9 @@ import numpy as np
 from scipy import stats
 
 from ctmodels import _checks
+from ctmodels._arguments import checked
 from ctmodels._typing import FloatArray, Seed
-from ctmodels.errors import ModelWarning
+from ctmodels.errors import ModelWarning, caller_level
 from ctmodels.inequality import Lorenz, statistics_if_defined
 from likelihood._storage import PathLike
 from likelihood.runs._journal import Journal
@@ -53,6 +54,7 @@ _POOR_FIT = (
 )
 
 
+@checked
 def default_priors(model: Likelihood) -> dict[str, Any]:
     """Return the proper, wide priors that `sample_posterior` uses unless it is given others."""
     pairs = zip(model.free, model.start, strict=True)
@@ -144,7 +146,7 @@ def sample_posterior(
         return draws
     groups = groups_of(draws) | _predictive(model if source is model else source.coarse, draws)
     for doubt in doubts:
-        warnings.warn(doubt, ModelWarning, stacklevel=3)
+        warnings.warn(doubt, ModelWarning, stacklevel=caller_level())
     listed = json.dumps(json.loads(draws.attrs["warnings"]) + doubts)
     return assemble(groups, {**draws.attrs, "checksum": model.data.checksum, "warnings": listed})
 

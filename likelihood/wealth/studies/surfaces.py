@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ctmodels import _checks
+from ctmodels._arguments import checked
 from ctmodels._typing import FloatArray
 from ctmodels.distribution import WealthDistribution
 from ctmodels.errors import ModelError
@@ -28,6 +29,7 @@ Axes = Mapping[str, ArrayLike] | Sequence[str] | None
 _DRIFT = math.log(1.5)  # how far the scale of wealth may move before the grid is chosen anew
 
 
+@checked
 def slices(
     model: Likelihood,
     axes: Axes = None,
@@ -64,6 +66,7 @@ def slices(
     return _scan(identification.slices, model, axes, criterion, points, fit, run_options)
 
 
+@checked
 def contours(
     model: Likelihood,
     axes: Axes = None,

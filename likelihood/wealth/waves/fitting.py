@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ctmodels import _checks
+from ctmodels._arguments import checked
 from ctmodels._typing import FloatArray
 from ctmodels.errors import InputError, ModelError
 from likelihood._information import generalised_inverse
@@ -26,6 +27,7 @@ _REJECTED = 0.01  # the p-value below which sharing a parameter is warned agains
 _PILED_UP = 1e-3  # the share of wealth at a grid's top that makes a joint estimate doubtful
 
 
+@checked
 def fit_waves(
     economy: Any,
     waves: Mapping[Any, WealthSample],
