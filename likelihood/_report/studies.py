@@ -49,6 +49,6 @@ def identification_part(result: Any, figures: list[str]) -> dict[str, Any]:
     return {
         "title": "What a wealth survey identifies",
         "sections": [Section("Identification", *blocks, *_pictures(figures))],
-        "findings": [f"{verdict} {result.curvature.flattest}"],
+        "findings": [f"{result.source.rstrip('.')}. {verdict} {result.curvature.flattest}"],
         "warnings": result.warnings,
     }
