@@ -81,6 +81,8 @@ class SeriesOptions:
         return found, said
 
     def _within(self, series: "pd.Series") -> "pd.DataFrame":
+        if not series.notna().any():
+            raise InputError(f"The columns that make up {series.name} have no values in common.")
         years = series.index.year
         kept = series[
             (years >= (self.first or years.min())) & (years <= (self.last or years.max()))

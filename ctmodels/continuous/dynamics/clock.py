@@ -16,6 +16,7 @@ from ctmodels._typing import FloatArray
 _EARLY, _LATE, LONG_RUN = 0.05, 2.5, 50.0
 _BEND = 1e-3  # of a path's range: how far it may stray from a straight line within one step
 _HALVINGS = 7  # a jump in a path is located to within a usual step over 2 to this power
+_GROWTH = 1.08  # of each step over the last, where equal steps are continued
 _JUMP = 0.2  # of a path's range: a change this large within the shortest step is a jump
 _WIDENING = 0.25  # away from a bend, each step is at most this much longer than its neighbour
 
@@ -86,6 +87,14 @@ def widening(
     for t, step in bends:
         np.minimum(allowed, step + _WIDENING * np.abs(fine - t), out=allowed)
     return _spaced(fine, allowed, dates)[0]
+
+
+def continued(times: FloatArray, horizon: float) -> FloatArray:
+    """Return the times followed by widening steps, to the horizon or else to twice their own."""
+    step, more = times[-1] - times[-2], max(horizon - times[-1], times[-1])
+    count = int(np.log1p(more * (_GROWTH - 1.0) / step) / np.log(_GROWTH))
+    later = np.cumsum(_GROWTH ** np.arange(1, count + 1))
+    return np.append(times, times[-1] + later * (more / later[-1]))
 
 
 def jumps(path: Callable[[float], float], times: FloatArray) -> bool:

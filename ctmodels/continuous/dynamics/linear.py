@@ -188,7 +188,7 @@ class Linearization:
         """Return a total's Jacobian in a parameter, given the prices' from :meth:`clear`."""
         if total == "wealth" and self.elastic and not self.moves_efficiency(name):
             # Wealth is then its demand, which saves a product of matrices.
-            moved = sum(self.by_input(Point.demand, price) * x for price, x in prices.items())
+            moved: Any = sum(self.by_input(Point.demand, price) * x for price, x in prices.items())
             moved.flat[:: len(moved) + 1] += self.by_input(Point.demand, name)
             return moved
         moved = sum(self.jacobian(total, price) @ x for price, x in prices.items())

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ctmodels import _checks
 from ctmodels._typing import FloatArray
-from ctmodels.continuous.dynamics.clock import LONG_RUN, Clock, jumps, widening
+from ctmodels.continuous.dynamics.clock import LONG_RUN, Clock, continued, jumps, widening
 from ctmodels.continuous.problem import HouseholdProblem
 from ctmodels.errors import InputError, ModelWarning, caller_level
 
@@ -29,7 +29,8 @@ class Calendar:
     def __init__(self, horizon: Any, dates: Any, spacing: str | None, paths: Paths) -> None:
         if not isinstance(paths, Mapping):
             raise InputError(f"paths must map parameters' names to their paths; got {paths!r}.")
-        self.paths, self._times = paths, None
+        self.paths, self._times, self._equal_first = paths, None, False
+        self._open = horizon is dates is spacing is None
         tabulated = not all(callable(path) for path in paths.values())
         if np.ndim(dates):
             self._times = _checked_times(dates, horizon, spacing)
@@ -54,6 +55,10 @@ class Calendar:
         functions = [_checked(name, path) for name, path in self.paths.items() if callable(path)]
         return any(jumps(path, self.clock(problem).times) for path in functions)
 
+    def start_equal(self) -> None:
+        """If nothing was asked for, take the usual equal steps, and widen only after them."""
+        self._equal_first = self._open
+
     def make_equal(self) -> None:
         """Take equal steps, unless the dates or the horizon were given."""
         if self.may_lengthen:
@@ -68,13 +73,15 @@ class Calendar:
         """
         if self._times is not None:
             return Clock(self._times)
-        if not self._widens:
+        if not self._widens or (self._equal_first and stretch == 1.0):
             return Clock(
                 np.linspace(0.0, self._horizon or _EQUAL_HORIZON, (self._dates or _DATES) + 1)
             )
         discount = float(problem.rho.mean() + problem.death_rate)
         horizon = self._horizon or float(f"{stretch * LONG_RUN / discount:.1g}")
         functions = [_checked(name, path) for name, path in self.paths.items()]
+        if self._equal_first:
+            return Clock(continued(self.clock(problem).times, horizon / LONGER))
         dates = self._dates or (_TAIL_DATES if problem.unbounded and not cheap else _DATES)
         return Clock(widening(horizon, dates, discount, functions))
 

@@ -51,8 +51,11 @@ class OverTime:
             The number of steps, or the years themselves from 0. The default is 200, or 80 widening
             steps with death or return risk. The path's error is proportional to their square.
         spacing : {"widening", "equal"}, optional
-            Widening steps are short at first and wherever a path bends. They are the default,
-            unless ``horizon``, ``dates`` or a path of values is given.
+            Widening steps are short at first and wherever a path bends. They are the default
+            with any of death, return risk, types, hours, a government, nonlinear resources or a
+            path of the limit, unless ``horizon``, ``dates`` or a path of values is given. Other
+            economies take 200 equal steps to year 100, and widening ones after that if they have
+            not arrived.
         grid, scheme
             As in :meth:`solve`. With death or return risk the default grid has a ``tol`` of 3e-3.
         tol : float

@@ -80,10 +80,14 @@ class Transition:
         ends = find_ends(economy, initial, limit, grid, scheme)
         self.terminal, self.baseline, self._start, self._first_law = ends
         self.grid, self._shares = self.terminal.grid, self.terminal._solver.problem.type_shares
+        problem = self.terminal._solver.problem
+        simple = problem.plain and problem.shape[0] == 1 and not economy._unknowns
+        if simple and "borrowing_limit" not in calendar.paths:  # Users index these by the year.
+            calendar.start_equal()
         self._check_start(calendar, stationary=not isinstance(initial, WealthDistribution))
         for attempt in range(schedule.TRIES):
             last = not calendar.may_lengthen or attempt == schedule.TRIES - 1
-            clock = calendar.clock(self.terminal._solver.problem, schedule.LONGER**attempt)
+            clock = calendar.clock(problem, schedule.LONGER**attempt)
             columns = {n: schedule.tabulate(n, x, clock.times) for n, x in calendar.paths.items()}
             if last or not schedule.unfinished(self.terminal.economy, columns):
                 schedule.check_endings(self.terminal.economy, columns)

@@ -135,7 +135,7 @@ def test_errors_name_the_cause(options, words):
 
 
 def test_the_mit_shock_gives_the_limits_of_molls_scheme():
-    path = MOLL.transition(paths=MIT)
+    path = MOLL.transition(paths=MIT, spacing="widening")
     assert at(path, path.capital - path.terminal.capital) == pytest.approx(CAPITAL, abs=5e-6)
     assert at(path, path.r - path.terminal.r) == pytest.approx(RATE, abs=3e-6)
 
@@ -166,9 +166,17 @@ def test_released_calls_keep_equal_steps():
     assert MOLL.transition(paths=MIT, dates=years).r == pytest.approx(path.r, abs=1e-9)
 
 
+def test_a_bare_call_takes_equal_steps_and_widens_only_if_it_has_not_arrived():
+    years = np.linspace(0, 100, 201)
+    assert MOLL.transition(paths=MIT).times == pytest.approx(years)
+    path = ECONOMY.transition(paths={"tfp": lambda year: 1 + 0.001 * np.exp(-year / 50)})
+    assert path.times[:201] == pytest.approx(years) and path.times[-1] == pytest.approx(1000)
+    assert path.aggregates.capital[20.0] / path.capital[0] - 1 == pytest.approx(1.25e-3, abs=3e-6)
+
+
 def test_steps_are_short_where_an_announced_change_falls():
     paths = {"tfp": lambda year: 0.097 if 20 <= year < 30 else 0.1}
-    path = MOLL.transition(paths=paths)
+    path = MOLL.transition(paths=paths, spacing="widening")
     steps = np.diff(path.times)[np.searchsorted(path.times, [20, 25, 30]) - 1]
     assert steps[[0, 2]].max() < 0.05 < steps[1]
     fine = MOLL.transition(paths=paths, dates=500, spacing="widening")
