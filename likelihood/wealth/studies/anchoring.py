@@ -46,7 +46,8 @@ def likelihood_of(fit: WealthFit, source: Any) -> Likelihood:
         sample = source if isinstance(source, WealthSample) else WealthSample(source)
         known = inspect.signature(Likelihood).parameters.keys() - {"economy", "data"}
         options = {name: x for name, x in fit.settings.items() if name in known}
-        usual = {"wealth_error": 0.0, "weighting": "survey"}  # which the settings may leave out
+        # The settings leave these two out where they have the values below.
+        usual: dict[str, Any] = {"wealth_error": 0.0, "weighting": "survey"}
         source = Likelihood(fit.economy, sample, **usual | options)
     if source.data is None or source.data.checksum != fit.checksum:
         raise InputError(

@@ -49,7 +49,7 @@ class IncomeFigures:
         """Return the figures for a weight on each row of the sample."""
         weights = weights[self._objective.problem.data.rows]
         table = np.bincount(self._cells, weights, math.prod(self._shape)).reshape(self._shape)
-        return of_table(table, self._class_means(weights))
+        return of_table(table.astype(np.float64), self._class_means(weights))
 
     def of_model(self, change: FloatArray | float = 0.0) -> FloatArray:
         """Return the figures of the economy, at the estimates plus ``change``."""
