@@ -13,9 +13,10 @@ import baseline
 import numpy as np
 from _timing import Row, best_times
 
-from ctmodels import Aiyagari, DiffusionIncome
+from ctmodels import Aiyagari, DiffusionIncome, PerpetualYouth
 from ctmodels.grids import stretched_grid
 from likelihood import WealthLikelihood
+from likelihood.data import read_wealth
 
 PEER = "textbook equilibrium"
 FREE = ["gamma", "rho", "delta"]
@@ -24,8 +25,8 @@ BATCH = 100
 
 def nearby_points(model):
     """Return a job that evaluates the likelihood and score at points about 0.5% apart."""
-    rng = np.random.default_rng(0)
-    points = itertools.cycle(model.start * (1 + 0.0035 * rng.standard_normal((BATCH, 3))))
+    rng, size = np.random.default_rng(0), model.start.size
+    points = itertools.cycle(model.start * (1 + 0.0035 * rng.standard_normal((BATCH, size))))
 
     def job():
         for theta in itertools.islice(points, BATCH):
@@ -53,6 +54,18 @@ def main_job() -> list[Row]:
         Row("Likelihood and score, N = 1,000,000", many / BATCH, PEER, theirs),
         Row("Three-parameter fit, N = 50,000", fit, PEER, theirs, "4 starts, errors, grid check"),
     ]
+
+
+def perpetual_youth() -> list[Row]:
+    rows = [Row("Cold `PerpetualYouth().solve()`", *best_times(lambda: PerpetualYouth().solve()))]
+    if (path := Path(os.environ.get("CTMODELS_DATA", ""), "scf_2016.csv.gz")).exists():
+        survey = read_wealth(path, wealth="networth", weight="wgt", cluster="household")
+        fit = WealthLikelihood(PerpetualYouth(), survey).fit()
+        job = nearby_points(WealthLikelihood(fit.economy, survey, grid=fit.grid))
+        rows.append(
+            Row("Its likelihood and score, 2016 SCF", best_times(job, repeats=3)[0] / BATCH)
+        )
+    return rows
 
 
 def growth() -> list[Row]:
@@ -107,4 +120,4 @@ def commands() -> list[Row]:
 
 
 def run() -> list[Row]:
-    return main_job() + growth() + other_economies() + commands()
+    return main_job() + perpetual_youth() + growth() + other_economies() + commands()

@@ -93,8 +93,11 @@ def aligned_zeros(*shape: int) -> FloatArray:
 
 def shuffle(builder: Any, lanes: Any, order: list[int]) -> Any:
     """Emit the instruction that reorders lanes."""
-    mask = ir.Constant(ir.VectorType(ir.IntType(32), len(order)), order)
-    return builder.shuffle_vector(lanes, lanes, mask)
+    return builder.shuffle_vector(lanes, lanes, _mask(order))
+
+
+def _mask(order: list[int]) -> Any:
+    return ir.Constant(ir.VectorType(ir.IntType(32), len(order)), order)
 
 
 @lower_cast(types.Float, Lanes)
@@ -139,28 +142,74 @@ _arithmetic("fmul", operator.mul, operator.imul)
 _arithmetic("fdiv", operator.truediv)
 
 
-@interpreted_as(_Rows)
-@intrinsic
-def fours(typing: Any, array: Any) -> Any:
-    """View a C-ordered float array whose last axis has length 4 as an array of lanes.
+def _viewing(width: int) -> Any:
+    """Return the function that views C-ordered floats, `width` to their last axis, as lanes.
 
     The view borrows the array's memory, so it is for kernels that do not allocate.
     """
-    if (array.layout, array.dtype) != ("C", types.float64):
-        return None
-    kind = types.Array(Lanes(4), array.ndim - 1, "C", aligned=False)
+
+    def typed(typing: Any, array: Any) -> Any:
+        if (array.layout, array.dtype) != ("C", types.float64):
+            return None
+        kind = types.Array(Lanes(width), array.ndim - 1, "C", aligned=False)
+
+        def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            floats = context.make_array(array)(context, builder, arguments[0])
+            view = context.make_array(kind)(context, builder)
+            populate_array(
+                view,
+                data=builder.bitcast(floats.data, view.data.type),
+                shape=cgutils.unpack_tuple(builder, floats.shape)[:-1],
+                strides=cgutils.unpack_tuple(builder, floats.strides)[:-1],
+                itemsize=context.get_constant(types.intp, 8 * width),
+                meminfo=None,
+            )
+            return view._getvalue()
+
+        return kind(array), build
+
+    return _Rows if INTERPRETED else intrinsic(typed)
+
+
+fours, eights = _viewing(4), _viewing(8)
+
+
+def _transposed_in_numpy(
+    source: Any, reads: Any, at: int, target: Any, writes: Any, to: int
+) -> None:
+    columns = np.arange(len(reads))
+    target[np.add.outer(writes, columns) + to] = source[np.add.outer(reads, columns) + at].T
+
+
+@interpreted_as(_transposed_in_numpy)
+@intrinsic
+def transposed(
+    typing: Any, source: Any, reads: Any, at: Any, target: Any, writes: Any, to: Any
+) -> Any:
+    """Set ``target[writes[a] + to + b] = source[reads[b] + at + a]``, in vector registers.
+
+    The arrays are flat. ``reads`` and ``writes`` are tuples of one length, which is a power of two.
+    """
+    width = len(reads)
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        floats = context.make_array(array)(context, builder, arguments[0])
-        view = context.make_array(kind)(context, builder)
-        populate_array(
-            view,
-            data=builder.bitcast(floats.data, view.data.type),
-            shape=cgutils.unpack_tuple(builder, floats.shape)[:-1],
-            strides=cgutils.unpack_tuple(builder, floats.strides)[:-1],
-            itemsize=context.get_constant(types.intp, 32),
-            meminfo=None,
-        )
-        return view._getvalue()
+        vector = ir.VectorType(ir.DoubleType(), width).as_pointer()
 
-    return kind(array), build
+        def places(kind: Any, array: Any, starts: Any, offset: Any) -> list[Any]:
+            data = context.make_array(kind)(context, builder, array).data
+            firsts = [builder.add(start, offset) for start in cgutils.unpack_tuple(builder, starts)]
+            return [builder.bitcast(builder.gep(data, [first]), vector) for first in firsts]
+
+        rows = [builder.load(place, align=8) for place in places(source, *arguments[:3])]
+        for bit in (1 << k for k in range(width.bit_length() - 1)):  # Swap blocks of this size.
+            low = [width + k - bit if k & bit else k for k in range(width)]
+            masks = [_mask(low), _mask([k + bit for k in low])]
+            rows = [
+                builder.shuffle_vector(rows[k & ~bit], rows[k | bit], masks[bool(k & bit)])
+                for k in range(width)
+            ]
+        for row, place in zip(rows, places(target, *arguments[3:]), strict=True):
+            builder.store(row, place, align=8)
+        return context.get_dummy_value()
+
+    return types.none(source, reads, types.intp, target, writes, types.intp), build

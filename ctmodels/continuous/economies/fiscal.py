@@ -48,7 +48,7 @@ class FiscalEconomy(Governed, WageEconomy):
 
     @property
     def _has_closed_form(self) -> bool:
-        return self.government is None and not self.frisch and "_CLOSED_FORM" in vars(type(self))
+        return self.government is None and not self.frisch and super()._has_closed_form
 
     def _household(self, r: float, wage: float, **more: Any) -> Household:
         if self.government is not None:

@@ -68,6 +68,21 @@ def _equal_shares(types: int) -> FloatArray:
     return _checks.frozen(np.full(types, 1.0 / types))
 
 
+def plain_problem(savers: Savers, r: float, w: float) -> HouseholdProblem:
+    """Return the problem of a :class:`Household` with only these fields, without building it."""
+    levels = (income := savers.income).levels
+    return HouseholdProblem(
+        savers.gamma,
+        _discount_rates(savers.rho, 0.0, 1, levels.size),
+        income.generator,
+        w * levels[None],
+        float(r),
+        newborn_states=income.stationary,
+        limit=savers.borrowing_limit,
+        type_shares=_equal_shares(1),
+    )
+
+
 @checked
 @dataclasses.dataclass(frozen=True, kw_only=True, repr=False)
 class Household(Governed, Lives):

@@ -1,6 +1,7 @@
 """Economies whose households earn a wage, with their derivatives in closed form."""
 
 import dataclasses
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from ctmodels._arguments import checked
 from ctmodels.continuous.economies.economy import Economy, riskless
-from ctmodels.continuous.economies.household import Household
+from ctmodels.continuous.economies.household import Household, plain_problem
 from ctmodels.continuous.problem import HouseholdProblem
 from ctmodels.continuous.stationary.prices import Bracket, Conditions
 
@@ -19,8 +20,9 @@ class WageEconomy(Economy):
     """An economy whose households earn a wage times their level, and the market rate.
 
     Households always face :meth:`household`. A class that sets ``_CLOSED_FORM`` in its own body
-    also vouches that the derivatives below are those of its :meth:`household`, which saves
-    differencing it. The promise is not inherited, since a subclass may redefine anything.
+    also vouches that its :meth:`household` is the plain one at the wage of :meth:`_prices`, with
+    the derivatives below. That saves building and differencing it. The promise is not inherited,
+    since a subclass may redefine anything.
     """
 
     def _prices(self, r: float) -> tuple[float, float]:
@@ -45,6 +47,13 @@ class WageEconomy(Economy):
     @property
     def _has_closed_form(self) -> bool:
         return "_CLOSED_FORM" in vars(type(self)) and not self.income._DIFFERENCED
+
+    def _conditions(self, r: float) -> Conditions:
+        if self._has_closed_form:
+            wage, demand = self._prices(r)
+            if 0.0 < wage < math.inf:
+                return Conditions(plain_problem(self, r, wage), demand)
+        return super()._conditions(r)
 
     def _by_rate(self, r: float) -> Conditions:
         if not self._has_closed_form:

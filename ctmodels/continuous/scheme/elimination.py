@@ -20,7 +20,7 @@ from ctmodels._typing import FloatArray
 
 # In a cell too wide to show their slow dissaving, all states can stay put. This rate of falling a
 # node, a year, keeps such a spot in the far tail from absorbing the whole population.
-_LEAK = 1e-10
+LEAK = 1e-10
 
 
 def state_count(states: int | None) -> int:
@@ -46,9 +46,9 @@ def factor(rows: FloatArray, kill: FloatArray, states: int | None) -> None:
             pivot = kill[i, j]
             for k in range(J + j):
                 pivot += rows[i, j, k]
-            if pivot < _LEAK and i > 0:
-                rows[i, j, j] += _LEAK
-                pivot += _LEAK
+            if pivot < LEAK and i > 0:
+                rows[i, j, j] += LEAK
+                pivot += LEAK
             reciprocal = 1.0 / pivot if pivot > 0.0 else 0.0
             rows[i, j, J + j] = reciprocal
             for other in range(j):

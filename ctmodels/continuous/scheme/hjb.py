@@ -13,7 +13,7 @@ cap, is kept in the policy as ``BY_ABOVE`` or ``BY_BELOW``, and adds one more ra
 
 import math
 
-from ctmodels._numerics.jit import in_place
+from ctmodels._numerics.jit import in_place, inline
 from ctmodels._numerics.vector_math import scaled_exp, scaled_log
 from ctmodels._typing import FloatArray
 from ctmodels.continuous.scheme.arrays import (
@@ -147,6 +147,49 @@ def improve(nodes: Nodes, terms: Terms, choices: Choices, states: int | None) ->
     return change / terms.gamma if math.isfinite(total) else math.inf
 
 
+def _advance(
+    nodes: Nodes,
+    terms: Terms,
+    choices: Choices,
+    rows: FloatArray,
+    kill: FloatArray,
+    centering: float,
+    tol: float,
+    first: bool,
+    last: bool,
+    states: int | None,
+    rich: Richness,
+) -> float:
+    """Do all that lies between two eliminations, and return the size of the step.
+
+    That is to take the step whose factors are in ``rows``, unless this is the ``first`` call; to
+    set the policy; and to put the next system in ``rows`` and ``kill``, unless none is needed.
+    """
+    size, step = choices.c.size, math.inf
+    log_c, slope = choices.log_c.reshape(size), choices.slope.reshape(size)
+    if first:
+        scaled_exp(log_c, -terms.gamma, slope)
+    else:
+        solve(rows, choices.value, states)
+        step = improve(nodes, terms, choices, states)
+        scaled_log(slope, -1.0 / terms.gamma, log_c)
+    if first or step < math.inf:
+        scaled_exp(log_c, 1.0, choices.c.reshape(size))
+        if rich is not None and terms.elasticity > 0.0:
+            scaled_exp(log_c, -terms.gamma * terms.elasticity, choices.earned.reshape(size))
+            for i in range(nodes.wealth.size):
+                for j in range(state_count(states)):
+                    choices.earned[i, j] *= terms.earnings[j]
+        choose_moves(nodes, terms, choices, centering, states, rich)
+        if step > tol and not last:
+            fill_chain(terms.generator, terms.discount, choices.policy, rows, states)
+            linearise(nodes, terms, choices, rows, kill, centering, states, rich)
+    return step
+
+
+advance, _advance_inline = in_place(_advance), inline(_advance)
+
+
 @in_place
 def newton(
     nodes: Nodes,
@@ -154,8 +197,6 @@ def newton(
     choices: Choices,
     rows: FloatArray,
     kill: FloatArray,
-    future: FloatArray,
-    per_step: float,
     centering: float,
     tol: float,
     max_iter: int,
@@ -164,35 +205,18 @@ def newton(
 ) -> tuple[float, int]:
     """Take Newton steps from ``choices.log_c``; return the last one's size, and their number.
 
-    In a transition ``per_step`` is one over the time step, and ``future`` the value function after
-    it. ``rows`` is left holding the factors of the last step, and the policy that of the result.
+    ``rows`` is left holding the factors of the last step, and the policy that of the result.
     """
-    J, size, value = state_count(states), choices.c.size, choices.value
-    log_c, slope = choices.log_c.reshape(size), choices.slope.reshape(size)
-    step, iteration = math.inf, 0
-    scaled_exp(log_c, -terms.gamma, slope)
+    count = 0
     while True:
-        scaled_exp(log_c, 1.0, choices.c.reshape(size))
-        if rich is not None and terms.elasticity > 0.0:
-            scaled_exp(log_c, -terms.gamma * terms.elasticity, choices.earned.reshape(size))
-            for i in range(value.shape[0]):
-                for j in range(J):
-                    choices.earned[i, j] *= terms.earnings[j]
-        choose_moves(nodes, terms, choices, centering, states, rich)
-        if step <= tol or iteration == max_iter:
-            return step, iteration
-        fill_chain(terms.generator, terms.discount, choices.policy, rows, states)
-        linearise(nodes, terms, choices, rows, kill, centering, states, rich)
-        for i in range(value.shape[0] if per_step > 0.0 else 0):
-            for j in range(J):
-                kill[i, j] += per_step
-                value[i, j] += per_step * future[i, j]
+        first, last = count == 0, count == max_iter
+        step = _advance_inline(
+            nodes, terms, choices, rows, kill, centering, tol, first, last, states, rich
+        )
+        if step <= tol or last or (step == math.inf and not first):
+            return step, count
         factor(rows, kill, states)
-        solve(rows, value, states)
-        step, iteration = improve(nodes, terms, choices, states), iteration + 1
-        scaled_log(slope, -1.0 / terms.gamma, log_c)
-        if step == math.inf:
-            return step, iteration
+        count += 1
 
 
 @in_place

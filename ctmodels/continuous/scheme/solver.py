@@ -1,6 +1,8 @@
 """The household's problem on one grid: work arrays, and the steps that run the kernels on them."""
 
 import math
+from collections.abc import Sequence
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -8,7 +10,7 @@ import numpy as np
 from ctmodels._numerics.jit import Direct
 from ctmodels._typing import FloatArray
 from ctmodels.continuous.problem import HouseholdProblem
-from ctmodels.continuous.scheme import elimination, fokker_planck, hjb, moves
+from ctmodels.continuous.scheme import elimination, fokker_planck, hjb, moves, together
 from ctmodels.continuous.scheme.arrays import POLICY_FIELDS, Choices, Nodes, Richness, Terms
 from ctmodels.continuous.scheme.fokker_planck import LOG_WEIGHT, WEIGHT
 from ctmodels.continuous.scheme.tables import Tables
@@ -18,8 +20,9 @@ from ctmodels.errors import ConvergenceError, InputError
 
 MAX_BLOCK_ENTRIES = 100_000_000  # nodes times types times states squared; about 5 GB of work arrays
 STEP_TOLERANCE = 1e-6  # Newton's next step, the error that remains, is about its square
-_VIEWS = ("log_c", "c", "slope", "earned", "choices", "_flat_log_c", "_laws", "tables", "terms")
-_NEWTON, _SPREAD = Direct(hjb.newton), Direct(fokker_planck.spread)
+_VIEWS = {"log_c", "c", "slope", "earned", "choices", "tables", "terms"}
+_VIEWS |= {"_flat_log_c", "_laws", "_systems", "_work"}
+_NEWTON, _ADVANCE, _SPREAD = Direct(hjb.newton), Direct(hjb.advance), Direct(fokker_planck.spread)
 
 
 class Solver:
@@ -54,7 +57,7 @@ class Solver:
         self.policy = np.empty((K, n, J, POLICY_FIELDS))
         self.rows, self.chain = np.empty((K, n, J, 3 * J)), np.empty((K, n, J, 3 * J))
         self.value, self.mass, self.bins = (np.empty((K, n, J)) for _ in range(3))
-        self._kill, self.beyond = np.empty((n, J)), np.zeros(shape)
+        self._kill, self.beyond = np.empty((K, n, J)), np.zeros(shape)
         self.problem, self.kink = HouseholdProblem(), -1
         self.top: Top | None = None
         self.very_rich: list[Rich] = []
@@ -70,6 +73,9 @@ class Solver:
         self._laws = list(
             zip(self.policy, self.chain, self.mass, self.units, self.bins, strict=True)
         )
+        self._systems = list(zip(self.choices, self.rows, self._kill, strict=True))
+        shared = self.shape[0] > 1 and self.shape[1] > 2
+        self._work: Any = together.workspace(self.shape[1]) if shared else None
         self.tables = Tables(self.nodes, self.shape)
         self.terms: list[Terms] = self.tables.load(self.problem) if self.problem.gamma else []
 
@@ -85,6 +91,9 @@ class Solver:
         """Make ``problem`` the one that the other methods work on."""
         self.problem, self.terms, self.kink = problem, self.tables.load(problem), -1
         self.rich = None if problem.plain else True
+        self._version = (self.states is None, self.rich)
+        if self._work is not None:
+            self._band = together.bandwidth(problem.generator)
         if problem.nonlinear is not None and (zero := np.flatnonzero(self.grid == 0)).size:
             self.kink = int(zero[0])
 
@@ -93,12 +102,15 @@ class Solver:
         old, new = (s.grid - s.grid[0] + 0.5 * s.nodes.width for s in (other, self))
         used = old.size if other.problem.unbounded else old.size - 1
         # Consumption is smooth in the root of the distance from the limit, not in that distance.
-        roots, beyond = (np.sqrt(new), np.sqrt(old[:used])), np.maximum(new - old[used - 1], 0.0)
-        for source, target in zip(np.exp(other.log_c[:, :used]), self.log_c, strict=True):
-            for j, c in enumerate(source.T):
-                slope = (c[-1] - c[-2]) / (old[used - 1] - old[used - 2])
-                slope = max(slope, 0.5 * c[-1] / old[used - 1])
-                target[:, j] = np.log(np.interp(*roots, c) + slope * beyond)
+        roots, c = np.sqrt(old[:used]), np.exp(other.log_c[:, :used])
+        places = np.interp(np.sqrt(new), roots, np.arange(used, dtype=float))
+        cells = np.minimum(places.astype(np.intp), used - 2)
+        lower, reach = c.take(cells, axis=1), old[used - 1]
+        slope = np.maximum((c[:, -1] - c[:, -2]) / (reach - old[used - 2]), 0.5 / reach * c[:, -1])
+        guess = lower + (places - cells)[:, None] * (c.take(cells + 1, axis=1) - lower)
+        past = int(new.searchsorted(reach))
+        guess[:, past:] += slope[:, None] * (new[past:, None] - reach)
+        np.log(guess, out=self.log_c)
         self.warm, self.iterations = True, other.iterations
 
     def shift(self, slope: FloatArray, step: float) -> None:
@@ -134,63 +146,73 @@ class Solver:
     def solve_choices(self, problem: HouseholdProblem, tol: float = STEP_TOLERANCE) -> None:
         """Solve the stationary HJB equation."""
         self.load(problem)
-        tol = float(tol)
-        warm, self.warm, largest, most = self.warm, False, 0.0, 0
-        for k in range(self.shape[0]):
-            step, count = self._newton(k, self.centering, tol, 30) if warm else (math.inf, 0)
-            if not step <= tol:
-                step, more = self._solve_cold(k, tol)
-                count += more
-            largest, most = max(largest, step), max(most, count)
-        self.warm, self.step, self.iterations = True, largest, self.iterations + most
-
-    def step_back(self, problem: HouseholdProblem, per_step: float, future: FloatArray) -> bool:
-        """Solve the HJB equation one implicit step before ``future``; say if that converged."""
-        self.load(problem)
-        self.step = max(
-            self._newton(k, self.centering, STEP_TOLERANCE, 60, float(per_step), value)[0]
-            for k, value in enumerate(future)
-        )
-        return self.step <= STEP_TOLERANCE
+        tol, warm, self.warm = float(tol), self.warm, False
+        steps, counts = [math.inf] * self.shape[0], [0] * self.shape[0]
+        if warm:
+            self._newton(range(len(steps)), self.centering, tol, 30, steps, counts)
+        if max(steps) > tol:
+            self._solve_cold(tol, steps, counts)
+        self.warm, self.step, self.iterations = True, max(steps), self.iterations + max(counts)
 
     def _newton(
         self,
-        k: int,
+        types: Sequence[int],
         centering: float,
         tol: float,
         max_iter: int,
-        per_step: float = 0.0,
-        future: FloatArray | None = None,
-    ) -> tuple[float, int]:
-        future = self._kill if future is None else np.array(future, dtype=float, order="C")
-        return _NEWTON[self.states is None, self.rich](
-            *(self.nodes, self.terms[k], self.choices[k], self.rows[k], self._kill, future),
-            *(per_step, centering, tol, max_iter, self.states, self.rich),
+        steps: list[float],
+        counts: list[int],
+    ) -> None:
+        """Take Newton steps for some types. Note each one's last step, and add to its count."""
+        nodes, terms, own, version = self.nodes, self.terms, self._systems, self._version
+        if self._work is None:
+            for k in types:
+                steps[k], count = _NEWTON[version](
+                    nodes, terms[k], *own[k], centering, tol, max_iter, self.states, self.rich
+                )
+                counts[k] += count
+            return
+        for count in range(max_iter + 1):
+            settings = (centering, tol, count == 0, count == max_iter, self.states, self.rich)
+            for k in types:
+                steps[k] = _ADVANCE[version](nodes, terms[k], *own[k], *settings)
+                counts[k] += count > 0
+            types = [k for k in types if count == 0 or tol < steps[k] < math.inf]
+            if not types or count == max_iter:
+                return
+            together.factor(self.rows, self._kill, types, self._work, self._band)
+
+    def _solve_cold(self, tol: float, steps: list[float], counts: list[int]) -> None:
+        """Solve the types that have not converged, from a rough guess and the upwind scheme.
+
+        Those that still fail go again, by half steps.
+        """
+        for damped in (False, True):
+            types = [k for k, step in enumerate(steps) if step > tol]
+            for k in types:
+                self.log_c[k] = self._guess(k)[:, None]
+            self._newton(types, 0.0, 0.05, 100, steps, counts)
+            for _ in range(200 if damped else 1):
+                before = self.log_c.copy() if damped else self.log_c
+                self._newton(types, self.centering, tol, 1 if damped else 200, steps, counts)
+                if not (types := [k for k in types if steps[k] > tol]):
+                    return
+                self.log_c[types] += 0.5 * (before[types] - self.log_c[types])
+        raise ConvergenceError(
+            f"The HJB equation did not converge at r = {self.problem.interest:.6g}: consumption "
+            f"still changes by {max(steps):.1e} an iteration. Try another grid, or less extreme "
+            "parameters."
         )
 
-    def _solve_cold(self, k: int, tol: float) -> tuple[float, int]:
-        """Go from a rough guess by way of the upwind scheme, then by half steps if need be."""
-        problem, log_c, count = self.problem, self.log_c[k], 0
-        at_limit = problem.usual_income()[k].mean() + problem.interest * self.grid[0]
-        mpc = problem.rho[k].mean()
+    def _guess(self, k: int) -> FloatArray:
+        """Return a rough log consumption for a type, by cell."""
+        problem, income = self.problem, self.problem.usual_income()[k].tolist()
+        at_limit = fmean(income) + problem.interest * self.grid[0]
+        mpc = fmean(problem.rho[k].tolist())
         if problem.unbounded:
             mpc = max(problem.rich()[k].mpc().mean(), 0.2 * mpc)
         distance = self.grid - self.grid[0] + 0.5 * self.nodes.width
-        guess = np.log(max(at_limit, 1e-3 * problem.usual_income()[k].max()) + mpc * distance)
-        for damped in (False, True):
-            log_c[:] = guess[:, None]
-            count += self._newton(k, 0.0, 0.05, 100)[1]
-            for _ in range(200 if damped else 1):
-                before = log_c.copy() if damped else log_c
-                step, more = self._newton(k, self.centering, tol, 1 if damped else 200)
-                count += more
-                if step <= tol:
-                    return step, count
-                log_c += 0.5 * (before - log_c)
-        raise ConvergenceError(
-            f"The HJB equation did not converge at r = {problem.interest:.6g}: consumption still "
-            f"changes by {step:.1e} an iteration. Try another grid, or less extreme parameters."
-        )
+        return np.log(max(at_limit, 1e-3 * max(income)) + mpc * distance)
 
     def fill_chain(self, out: FloatArray, *, mortal: bool = True) -> None:
         """Fill ``out`` with the rates of the current policy's chain, and update ``top``.
@@ -209,6 +231,9 @@ class Solver:
     def factor_chain(self, per_step: float, *, mortal: bool = True) -> None:
         """Factor ``per_step`` plus the death rate less the chain's generator, into ``chain``."""
         self.fill_chain(self.chain, mortal=mortal)
-        for law in self._laws:
-            self._kill.fill(per_step + mortal * self.problem.death_rate)
-            elimination.factor(law[1], self._kill, self.states)
+        self._kill.fill(per_step + mortal * self.problem.death_rate)
+        if self._work is None:
+            for law, system in zip(self._laws, self._systems, strict=True):
+                elimination.factor(law[1], system[2], self.states)
+        else:
+            together.factor(self.chain, self._kill, range(self.shape[0]), self._work, self._band)

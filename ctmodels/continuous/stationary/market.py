@@ -117,22 +117,20 @@ class Market:
     def polish(self) -> float:
         """Solve at the rate that :meth:`clear` found, until the market clears to rounding error.
 
-        The steps are so small that the last derivative serves for all of them.
+        The steps are so small that secants serve for derivatives.
         """
-        slope, previous = self._d_supply[0] - self.changes[0].demand, math.inf
+        slope, step, previous = self._d_supply[0] - self.changes[0].demand, 0.0, math.inf
         for _ in range(_PATIENCE):
             problem, demand = self.economy._conditions(self.r)
             excess = self.solver.solve(problem) - demand
             if abs(excess) <= _CLEARED * (demand - problem.limit):
                 return self.r
-            if not abs(excess) < 0.1 * previous:  # a kink, or a derivative that was too rough
+            if not abs(excess) < 0.1 * abs(previous):  # a kink, or a derivative that was too rough
                 break
-            self.solver.shift(self._log_c_by_rate, -excess / slope)
-            self.r, previous, self.iterations = (
-                self.r - excess / slope,
-                abs(excess),
-                self.iterations + 1,
-            )
+            slope = (excess - previous) / step if step else slope
+            step, previous = -excess / slope, excess
+            self.solver.shift(self._log_c_by_rate, step)
+            self.r, self.iterations = self.r + step, self.iterations + 1
         self.clear(self.economy)
         self.solver.solve(self.economy._conditions(self.r).problem)
         return self.r

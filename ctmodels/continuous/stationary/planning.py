@@ -1,7 +1,6 @@
 """The shape of the next grid to try: how long it is, and where its cells are narrow."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -24,23 +23,23 @@ _LEAP = 12.0  # the most by which the log of such a grid's length grows at a tim
 _MAX_UNKNOWNS = 4_000_000
 
 
-class Level(NamedTuple):
-    """A solution on one grid."""
+class Level:
+    """A solution on one grid.
 
-    solver: Solver
-    r: float
+    Attributes
+    ----------
+    survival : ndarray
+        The share of households above each node.
+    """
 
-    def survival(self) -> FloatArray:
-        """Return the share of households above each node."""
-        solver = self.solver
-        by_type = solver.bins @ np.ones(solver.shape[1]) * solver.units[:, WEIGHT]
-        above = np.zeros(solver.grid.size)
-        solver.problem.type_shares.dot(by_type)[:0:-1].cumsum(out=above[-2::-1])
-        return above
+    def __init__(self, solver: Solver, r: float) -> None:
+        self.solver, self.r, self.survival = solver, r, np.zeros(solver.grid.size)
+        by_type = solver.bins.dot(np.ones(solver.shape[1])) * solver.units[:, WEIGHT]
+        solver.problem.type_shares.dot(by_type)[:0:-1].cumsum(out=self.survival[-2::-1])
 
     def typical(self) -> float:
         """Return about the median distance from the limit, among those not at it."""
-        above, grid = self.survival(), self.solver.grid
+        above, grid = self.survival, self.solver.grid
         middle = int(np.count_nonzero(above > 0.5 * above[0]))
         return float(grid[max(middle, 4)] - grid[0])
 
@@ -142,18 +141,18 @@ class Planner:
 
     def reshape(self, level: Level, tol: float) -> bool:
         """Change the mesh if wealth piles up or is on another scale; say whether it changed."""
-        solver, span, pile_up = level.solver, self.mesh.span, min(PILE_UP, 0.01 * tol)
+        solver, pile_up = level.solver, min(PILE_UP, 0.01 * tol)
         if unresolved(solver) > pile_up:
             if self._heavy or not _hides_dissaving(solver) or self._rescalings > 6:
                 self._lengthen(solver, pile_up)
                 return True
             narrower = 0.5 * min(self._widest, float(solver.nodes.width[-2]))
-            self._design(self._scale, narrower, span, span)
+            self._design(self._scale, narrower, self.mesh.span, self.mesh.span)
         elif self._rescalings < 2 and not 0.2 < (typical := level.typical()) / self._scale < 2.0:
             # Cells that hide dissaving also distort the median, so then trust only the mean.
             share = math.inf if _hides_dissaving(solver) else 2.0
             bulk = _BULK * min(solver.mean - self._problem.limit, share * typical)
-            self._design(typical, widest_cell(solver.problem), bulk, span)
+            self._design(typical, widest_cell(solver.problem), bulk, self.mesh.span)
         else:
             return False
         self._rescalings += 1
@@ -166,8 +165,8 @@ class Planner:
         the tail can outweigh it.
         """
         mesh = self.mesh
-        stiff = not self._heavy and mesh.pause[0] < mesh.pause[1] < 0.5 * mesh.span
-        if stiff and self._halvings >= 2 and error > USELESS:
+        failing = self._halvings >= 2 and error > USELESS
+        if failing and not self._heavy and mesh.pause[0] < mesh.pause[1] < 0.5 * mesh.span:
             span = min(mesh.span, _SPAN * max(self._scale, mesh.pause[1] / _BULK))
             self._design(self._scale, 0.5 * self._widest, span, span)
             return False

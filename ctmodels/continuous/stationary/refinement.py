@@ -1,5 +1,6 @@
 """Choosing a grid: lengthen it until nothing piles up, and halve its cells until nothing moves."""
 
+import contextlib
 import math
 import warnings
 from collections.abc import Callable
@@ -22,12 +23,13 @@ from ctmodels.continuous.stationary.planning import (
     unresolved,
 )
 from ctmodels.continuous.stationary.prices import AssetMarket
-from ctmodels.errors import ConvergenceError, ModelWarning, caller_level
+from ctmodels.errors import ConvergenceError, ModelError, ModelWarning, caller_level
 from ctmodels.grids import checked_grid
 from ctmodels.laws import SCHEMES
 from ctmodels.mesh import PILE_UP, halved
 
 DEFAULT_TOL = 2e-4
+_LARGE, _EVERY = 4000, 16  # on a user's grid of more nodes, the first guess is from every 16th
 
 # Solves on a solver's grid to the given tolerance, and returns the interest rate.
 Settle = Callable[[Solver, float], float]
@@ -45,10 +47,20 @@ def at_prices(problem: HouseholdProblem) -> Settle:
 
 def in_equilibrium(economy: AssetMarket, market: Market) -> Settle:
     """Return the way to solve an economy on any grid, starting from ``market``'s last rate."""
+    cells: list[int] = []
+    rates: list[float] = []
 
     def settle(solver: Solver, tol: float) -> float:
+        size = solver.grid.size - 1
+        if cells[-2:] == [size / 4, size / 2]:
+            # Each halving of the cells moves the rate by a fixed share of the last move.
+            move = (rates[-1] - rates[-2]) * (0.25 if solver.centering else 0.5)
+            if abs(move) < 0.1 * (market.bracket.high - market.r):
+                market.r += move
         market.move_to(solver)
-        return market.clear(economy, tol)
+        rates.append(market.clear(economy, tol))
+        cells.append(size)
+        return rates[-1]
 
     return settle
 
@@ -68,6 +80,13 @@ def solve_on_some_grid(
     if grid is None:
         return _solve_adaptively(settle, *guess, scheme, tol)
     solver = Solver(checked_grid(grid, guess[0].limit), guess[0].shape, scheme)
+    if solver.grid.size > _LARGE:
+        rough = Solver(
+            solver.grid[np.r_[: solver.grid.size - 1 : _EVERY, -1]], solver.shape, scheme
+        )
+        with contextlib.suppress(ModelError):
+            settle(rough, 1e-3)
+            solver.start_from(rough)
     level = Level(solver, settle(solver, 1e-3))
     if (share := unresolved(solver)) > 100 * PILE_UP:
         warnings.warn(
@@ -136,7 +155,7 @@ def grid_error(coarse: Level, fine: Level) -> float:
     distance of the wealth law over mean wealth above the limit. Richardson's factor is that of a
     second-order scheme only so far as ``theta`` is not capped.
     """
-    solver, grid, above = fine.solver, coarse.solver.grid, (coarse.survival(), fine.survival())
+    solver, grid, above = fine.solver, coarse.solver.grid, (coarse.survival, fine.survival)
     gaps, policy = np.abs(above[1][::2] - above[0]), solver.policy
     second_order = policy[..., THETA] == 0.5
     if solver.problem.unbounded:
