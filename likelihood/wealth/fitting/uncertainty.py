@@ -160,6 +160,26 @@ class Uncertainty:
         concave = np.isfinite(observed).all() and Spectrum.of(observed).values[0] > FLAT
         return observed if concave else self.information
 
+    def _implied_slopes(self, values: pd.Series) -> FloatArray:
+        """Return the derivatives of the implied figures, shape (figures, loose parameters)."""
+
+        def along(steps: FloatArray, costly: bool) -> FloatArray:
+            ends = np.tile(self.theta, (len(steps), 1))
+            ends[:, self.loose] += steps
+            rows = pd.DataFrame([self.objective(end).implied(costly=costly) for end in ends])
+            with np.errstate(invalid="ignore"):  # A thin tail's exponent is infinite.
+                changes = rows.reindex(columns=values.index).to_numpy() - values.to_numpy()
+                return (np.linalg.inv(steps) @ changes).T
+
+        if not self.objective.problem.tail.unbounded:
+            return along(np.diag(1e-6 * self._magnitudes()), True)
+        # The share with no wealth has tiny kinks, which a longer step spans. The MPC jumps a little
+        # whenever a state stops saving at the limit, so its steps are two standard errors long.
+        slopes, axes = along(np.diag(2e-3 * self._magnitudes()), False), self._axes(2.0, 0.2)
+        if axes is not None:
+            slopes = np.where(np.isnan(slopes), along(axes, True), slopes)
+        return slopes
+
     def implied(self, spread: FloatArray | None, shifts: FloatArray | None = None) -> pd.DataFrame:
         """Return what the estimates imply, with delta-method errors where it is identified.
 
@@ -169,20 +189,10 @@ class Uncertainty:
         values = pd.Series(self.objective(self.theta).implied(costly=spread is not None))
         errors = np.full(values.size, math.nan)
         if spread is not None and self.names:
-            # The MPC and the share with no wealth have tiny kinks, which a longer step spans.
-            share = 2e-3 if self.objective.problem.tail.unbounded else 1e-6
-            steps, centre = share * self._magnitudes(), values.to_numpy()
-
-            def change(step: FloatArray) -> FloatArray:
-                theta = self.theta.copy()
-                theta[self.loose] += step
-                return np.array(list(self.objective(theta).implied(costly=True).values())) - centre
-
             try:
-                with np.errstate(invalid="ignore"):  # A thin tail's exponent is infinite.
-                    slopes = np.array([change(step) for step in np.diag(steps)]).T / steps
+                slopes = self._implied_slopes(values)
             except ModelError:
-                slopes = np.full((values.size, steps.size), np.nan)
+                slopes = np.full((values.size, len(self.names)), np.nan)
             eigenvalues, vectors, scale = Spectrum.of(self.information)
             along_flat = np.linalg.norm((slopes / scale) @ vectors[:, eigenvalues <= FLAT], axis=1)
             identified = along_flat <= 1e-4 * np.linalg.norm(slopes / scale, axis=1)

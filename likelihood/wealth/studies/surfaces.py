@@ -26,6 +26,7 @@ from likelihood.wealth.studies.resuming import resumed
 CRITERIA = METRICS | {"loglike": "log-likelihood"}
 Axes = Mapping[str, ArrayLike] | Sequence[str] | None
 
+_ROUGH = 3e-3  # a grid error that is common to neighbouring points, and cancels in their distance
 _DRIFT = math.log(1.5)  # how far the scale of wealth may move before the grid is chosen anew
 
 
@@ -120,6 +121,11 @@ class _Distance:
     def __init__(
         self, model: Likelihood, center: dict[str, float], metric: str, own_grid: bool
     ) -> None:
+        if own_grid and model._problem.tail.unbounded:  # One grid in logs suits every scale.
+            own_grid, grid = False, model._given_grid
+            model = model.replace(
+                grid=model._problem.model().accurate_grid(_ROUGH) if grid is None else grid
+            )
         self._model, self._metric, self._own_grid = model.replace(data=None), metric, own_grid
         self.reset()
         self._reference = self._wealth(center)
