@@ -13,6 +13,7 @@ from likelihood.earnings_risk import _profile
 from likelihood.earnings_risk._processes import Params, off_diagonal
 from likelihood.earnings_risk._strategy import GAMMA_BOUNDS, Strategy
 from likelihood.moments import MinimumDistance, MomentFit, Moments
+from likelihood.moments._inference import variance_inflation
 from likelihood.results import Estimate
 
 
@@ -93,17 +94,6 @@ class Search:
         scale = np.where(fit.params.index.isin(free), factor**0.5, 1.0)
         statistics = fit.statistics | {"variance_inflation": factor}
         return dataclasses.replace(fit, cov=fit.cov * np.outer(scale, scale), statistics=statistics)
-
-
-def variance_inflation(draws: int, spare: int) -> float:
-    """The true variance of an estimate over the usual formula's, with weights from `draws` draws.
-
-    `spare` is the number of moments less that of parameters. The inverse of a sample covariance
-    gives too much weight to whatever happened to vary little in the draws. That makes the estimate
-    noisier than under the true weights, and makes it look more precise. For normal draws both
-    factors follow from the Wishart law.
-    """
-    return (draws - 2) / (draws - spare - 2) * (draws - 1) / (draws - spare - 1)
 
 
 def _relabelled(model: Strategy, point: Params) -> Params:

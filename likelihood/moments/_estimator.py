@@ -19,10 +19,16 @@ from likelihood.moments._inference import (
     j_test,
     matrix_root,
     response,
+    variance_inflation,
     weight_root,
 )
 from likelihood.moments._search import Optimum, Search, same_height
 from likelihood.moments.data import Moments
+
+# With 25 periods a moment, 95% intervals from a HAC covariance covered 84-97% of the time. With
+# 167 and 250 they covered 93% or more.
+_PERIODS_A_MOMENT = 50
+_LONG_SAMPLE = 1000  # periods; a larger sample is long, or is a cross-section
 
 
 class Options(NamedTuple):
@@ -131,16 +137,18 @@ class Estimator:
         sensitivity, lost = response(jacobian, given, solution.stages)
         bound = self._on_bounds(theta, gap, jacobian, solution.stages)
         inputs = np.full((q + given,) * 2, np.nan) if self.inputs is None else self.inputs(theta)
-        cov = sensitivity @ inputs @ sensitivity.T
+        inflation = self._inflation(solution)
+        cov = sensitivity @ inputs @ sensitivity.T * np.sqrt(np.outer(inflation, inflation))
         cov[lost | bound, :] = cov[:, lost | bound] = sensitivity[lost | bound] = np.nan
         test = (np.nan, 0, np.nan)
         if self.inputs is not None:
             gaps = np.hstack([np.eye(q), -jacobian[:, :given]])
-            test = j_test(gap, jacobian[:, ~bound][:, given:], gaps @ inputs @ gaps.T)
+            test = j_test(gap, jacobian[:, ~bound][:, given:], gaps @ inputs @ gaps.T, self._draws)
         blocked = [name for name in blocked if name in names[given:]]
         index, rows = pd.Index(names), pd.Index(self.data.names, name="moment")
         se = np.sqrt(np.diag(inputs)[:q]) if self.varying else self.data.se
         compared = np.column_stack([self.data.values, fitted, se])
+        tallies = [_tally(optima) for optima in solution.optima if len(optima) > 1]
         return {
             "params": pd.Series(theta, index=index),
             "cov": pd.DataFrame(cov, index=index, columns=index),
@@ -154,9 +162,38 @@ class Estimator:
             "sensitivity": pd.DataFrame(sensitivity[:, :q], index=index, columns=rows),
             "at_bound": tuple(index[bound]),
             "unidentified": tuple(index[lost & ~bound]),
-            "warnings": self._warnings(solution, jacobian, bound, blocked),
-            "notes": tuple(_tally(optima) for optima in solution.optima if len(optima) > 1),
+            "warnings": self._warnings(solution, jacobian, bound, blocked) + self._short_sample(),
+            "notes": (*tallies, *_inflation_note(inflation)),
         }
+
+    @property
+    def _draws(self) -> int | None:
+        """The number of resamples behind the moments' covariance, if it is from a bootstrap."""
+        return None if self.varying or self.data.draws is None else len(self.data.draws)
+
+    def _inflation(self, solution: Solution) -> FloatArray:
+        """The factor on each parameter's variance for the noise in its step's optimal weights."""
+        factors = np.ones(len(solution.theta))
+        if self._draws and isinstance(self.weights, str) and self.weights == "optimal":
+            for columns, rows, _ in solution.stages:
+                factors[columns] = variance_inflation(self._draws, len(rows) - len(columns))
+        return factors
+
+    def _short_sample(self) -> tuple[str, ...]:
+        """A warning if the moments' covariance rests on few observations."""
+        n, q = self.data.nobs, len(self.data.values)
+        # A covariance that varies with theta is the model's, except in GMM, whose targets are 0.
+        from_data = not self.data.values.any() if self.varying else self.data.cov is not None
+        if not (from_data and 0 < n < min(_PERIODS_A_MOMENT * q, _LONG_SAMPLE)):
+            return ()
+        return (
+            f"The sample is short: {n:,} observations for {q:,} moment(s). If they are periods of "
+            "a persistent series, intervals from a HAC or bootstrap covariance are too narrow. "
+            "With 200 periods and 8 moments, 95% HAC intervals held the truth as little as 84% of "
+            "the time, and no other is known to cover there. Two steps (fit_two_step) came closer "
+            "than one on the same data, and a covariance simulated from the model "
+            "(IndirectInference) needs no HAC estimate.",
+        )
 
     def _on_bounds(
         self, theta: FloatArray, gap: FloatArray, jacobian: FloatArray, stages: list[Stage]
@@ -233,6 +270,17 @@ def _starts(
     return [
         theta[columns],
         *(search.scattered(theta[columns], extra, options.seed) if extra else ()),
+    ]
+
+
+def _inflation_note(factors: FloatArray) -> list[str]:
+    if np.isnan(factors).any():
+        return ["Optimal weights from so few resamples give no errors: raise replications."]
+    if factors.max() == 1:
+        return []
+    return [
+        f"Standard errors are raised by up to {factors.max() ** 0.5 - 1:.1%} for the noise in "
+        "optimal weights from a bootstrap. More replications lower that."
     ]
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc
+from scipy.special import chdtrc, fdtrc
 
 from ctmodels._typing import FloatArray
 from ctmodels.errors import InputError
@@ -75,11 +75,27 @@ def gap_response(jacobian: FloatArray, known: FloatArray) -> FloatArray:
     return np.eye(len(jacobian), known.shape[1]) - jacobian @ known
 
 
-def j_test(gap: FloatArray, jacobian: FloatArray, cov: FloatArray) -> tuple[float, int, float]:
+def variance_inflation(draws: int, spare: int) -> float:
+    """The true variance of an estimate over the usual formula's, with weights from `draws` draws.
+
+    `spare` is the number of moments less that of parameters. The inverse of a sample covariance
+    gives too much weight to whatever happened to vary little in the draws. That makes the estimate
+    noisier than under the true weights, and makes it look more precise. For normal draws both
+    factors follow from the Wishart law. It is NaN where so few draws leave no finite variance.
+    """
+    if draws <= spare + 2:
+        return np.nan
+    return (draws - 2) / (draws - spare - 2) * (draws - 1) / (draws - spare - 1)
+
+
+def j_test(
+    gap: FloatArray, jacobian: FloatArray, cov: FloatArray, draws: int | None = None
+) -> tuple[float, int, float]:
     """The test of the overidentifying restrictions: statistic, degrees of freedom, p-value.
 
     It uses the part of the gap that no change in the parameters can remove, and so holds for any
-    weights and any number of steps. With optimal weights it is the minimised objective.
+    weights and any number of steps. With optimal weights it is the minimised objective. Its law
+    is chi-squared, or Hotelling's if ``cov`` is the sample covariance of so many ``draws``.
     """
     sd = np.sqrt(np.maximum(np.diag(cov), 0.0))
     sd[sd == 0] = sd.max() or 1.0
@@ -93,4 +109,7 @@ def j_test(gap: FloatArray, jacobian: FloatArray, cov: FloatArray) -> tuple[floa
         return np.nan, 0, np.nan
     statistic = float(np.sum((gap @ beyond @ axes[:, tested]) ** 2 / variances[tested]))
     df = int(tested.sum())
-    return statistic, df, float(chdtrc(df, statistic))
+    if draws is None:
+        return statistic, df, float(chdtrc(df, statistic))
+    ratio = statistic * (draws - df) / (df * (draws - 1))
+    return statistic, df, float(fdtrc(df, draws - df, ratio))

@@ -58,7 +58,7 @@ class MomentFit(Estimate):
 
     @property
     def j_pvalue(self) -> float:
-        """Its chi-squared p-value."""
+        """Its p-value: chi-squared, or Hotelling's if the covariance is from a bootstrap."""
         return self.statistics["j_pvalue"]
 
     def summary(self) -> Summary:

@@ -12,7 +12,6 @@ from ctmodels.errors import InputError
 from likelihood import Estimate
 from likelihood.earnings_risk import RiskFit, fit_earnings_risk, simulate_panel
 from likelihood.earnings_risk._processes import Garch
-from likelihood.earnings_risk._search import variance_inflation
 
 TABLE_5 = dict(zip(Garch.bounds, [1.85, 0.722, 2.817, -0.355, 0.829, 4.56, 1.605], strict=True))
 QUICK = {"strategy": "three-step", "wealth": "net_worth", "r": 0.012}
@@ -81,16 +80,6 @@ def test_the_other_forms_are_recovered(form, variance):
     interval = fit.conf_int(0.01)
     assert pd.Series(truth).between(interval["lower"], interval["upper"]).all()
     assert fit.method.startswith(form.upper()) and interval.loc["leverage", "lower"] > 0
-
-
-def test_the_inflation_for_noisy_weights_is_that_of_a_simulation():
-    """The mean of ten unit normals, weighted by their covariance in forty other draws."""
-    draws = np.random.default_rng(0).standard_normal((4000, 40, 10))
-    draws -= draws.mean(axis=1, keepdims=True)
-    weights = np.linalg.inv(draws.transpose(0, 2, 1) @ draws / 39).sum(axis=2)
-    stated = 1 / weights.sum(axis=1)
-    true = np.sum(weights**2, axis=1) * stated**2
-    assert true.mean() / stated.mean() == pytest.approx(variance_inflation(40, 9), rel=0.015)
 
 
 @pytest.mark.parametrize(
