@@ -7,12 +7,13 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ctmodels._checks import choice, count, number
 from ctmodels._typing import FloatArray
 from ctmodels.errors import InputError
 from likelihood._information import generalised_inverse
-from likelihood.earnings import _closed_form, _influence
+from likelihood.earnings import _closed_form, _influence, _remarks
 from likelihood.earnings._covariances import Cells
 from likelihood.earnings._maximum import LogLikelihood
 from likelihood.earnings._problem import Problem
@@ -78,7 +79,7 @@ def by_distance(problem: Problem, options: Options) -> Found:
     guesses = [problem.guess(persistence) for persistence in _PERSISTENCES]
     distance = MinimumDistance(
         implied,
-        Moments(cells.means, cov, names=names, nobs=data.nobs),
+        Moments(cells.means, cov, names=names),
         start=guesses[0],
         bounds=problem.bounds,
         weights=options.weights,
@@ -100,9 +101,10 @@ def by_distance(problem: Problem, options: Options) -> Found:
     if options.murphy_topel:
         cov = _influence.murphy_topel_distance(data, cells, fit.sensitivity.to_numpy(), factors)
         notes.append(_MURPHY_TOPEL)
-    return Found(
-        theta, cov, fit.method, fit.converged, statistics, fit.warnings, (*notes, *fit.notes)
-    )
+    warnings = fit.warnings
+    if options.weights != "optimal":
+        warnings += _remarks.ridge(fit.params, pd.Series(np.diag(cov), fit.params.index))
+    return Found(theta, cov, fit.method, fit.converged, statistics, warnings, (*notes, *fit.notes))
 
 
 def _without_own_weights(

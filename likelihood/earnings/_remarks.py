@@ -9,6 +9,9 @@ from likelihood.earnings._process import VARYING, Params, Process, slopes_are_po
 
 _FREQUENCIES = np.linspace(0, np.pi, 721)
 _UNIT_ROOT = 0.999  # a search that runs into the unit circle stops about this near
+# The standard error of persistence over its distance from 1. In simulated panels, equal weights'
+# intervals covered 94% or more where this was 0.18, and as little as 88% and 86% at 0.22 and 0.3.
+_RIDGE = 0.2
 
 
 def doubts(process: Process, p: Params) -> tuple[str, ...]:
@@ -26,6 +29,23 @@ def doubts(process: Process, p: Params) -> tuple[str, ...]:
             "standard errors do not hold. Try a lower order."
         )
     return tuple(found)
+
+
+def ridge(params: pd.Series, variances: pd.Series) -> tuple[str, ...]:
+    """A warning if minimum distance can hardly tell the fixed effect from the persistent shock.
+
+    The two trade off along a curve that bends ever more as the persistence nears 1, and normal
+    intervals take it for a line.
+    """
+    if not {"persistence", "fixed_effect_variance"} <= set(params.index):
+        return ()
+    if not variances["persistence"] > (_RIDGE * max(1 - params["persistence"], 0)) ** 2:
+        return ()
+    return (
+        "The persistence is too uncertain, for its distance from 1, to tell the fixed effect from "
+        "the persistent shock. The variances' intervals then hold the truth too rarely (as little "
+        "as 86% of the time). Use the intervals of the likelihood (--method likelihood).",
+    )
 
 
 def notes(process: Process, p: Params, cov: pd.DataFrame) -> tuple[str, ...]:

@@ -34,13 +34,21 @@ def simulated(people, periods=8, ages=(25, 34), seed=0, **changes):
     return read_earnings(frame, earnings="log_earnings")
 
 
+def test_equal_weights_warn_where_the_fixed_effect_is_hard_to_tell_from_persistence():
+    few = simulated(1000, persistence=0.9)
+    assert "--method likelihood" in EarningsModel(few).fit().warnings[-1]
+    assert not EarningsModel(few, fixed={"fixed_effect_variance": 0.08}).fit().warnings
+    assert not EarningsModel(simulated(20_000)).fit().warnings
+
+
 def by_phase(expansion, recession):
     return lambda _, years: np.where(np.isin(years, RECESSIONS), recession, expansion)
 
 
 def assert_recovers(fit, truth):
     errors = (fit.params - pd.Series(truth)[fit.params.index]) / fit.bse
-    assert fit.converged and not fit.warnings and errors.abs().max(skipna=False) < 3.5, errors
+    assert all(text.startswith("The persistence is too uncertain") for text in fit.warnings)
+    assert fit.converged and errors.abs().max(skipna=False) < 3.5, errors
 
 
 @settings(max_examples=8, deadline=None)

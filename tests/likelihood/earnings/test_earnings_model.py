@@ -27,7 +27,8 @@ def simulated(people, periods=8, ages=(25, 36), seed=0, **changes):
 
 
 def assert_recovers(fit, truth):
-    assert fit.converged and not fit.warnings
+    assert fit.converged
+    assert all(text.startswith("The persistence is too uncertain") for text in fit.warnings)
     assert set(fit.params.index) == set(truth)
     errors = {name: (fit.params[name] - truth[name]) / fit.bse[name] for name in truth}
     assert all(abs(error) < 3.5 for error in errors.values()), errors
