@@ -71,7 +71,7 @@ def loglikes(
     """
     for i in range(len(y)):
         start, length = span(y[i])
-        _fill(work, y[i], start, length, labels[i], paths, cohorts[i], tables, constants)
+        fill(work, y[i], start, length, labels[i], paths, cohorts[i], tables, constants)
         log_variances, squares = forward(work, length, constants)
         result[i] = -0.5 * (log_variances + squares)
 
@@ -98,7 +98,7 @@ def relabel(
     r, n = work.mean, work.cov
     for i in range(len(y)):
         c, (start, length) = cohorts[i], span(y[i])
-        _fill(work, y[i], start, length, labels[i], paths, c, tables, constants)
+        fill(work, y[i], start, length, labels[i], paths, c, tables, constants)
         forward(work, length, constants)
         turn(work)
         for t in range(q + length - 1, -1, -1):
@@ -137,7 +137,7 @@ def _revise(work: Work, a: int, shift: float, shrinkage: float) -> None:
 
 
 @in_place
-def _fill(
+def fill(
     work: Work,
     y: FloatArray,
     start: int,

@@ -108,6 +108,23 @@ def forward(work: Work, length: int, constants: Constants) -> tuple[float, float
 
 
 @inline
+def surprises(work: Work, t: int, stop: int, constants: Constants, result: FloatArray) -> None:
+    """After `forward`, what a unit more of eta in period t adds to each later forecast error."""
+    unseen, loadings = work.spare, constants.loadings
+    size = 3 + len(loadings)
+    for a in range(size):
+        unseen[a] = 1.0 if a == 2 else 0.0
+    for later in range(t, stop):
+        if not math.isnan(work.y[later]):
+            result[later] = _observed(unseen, work.seniority[later], loadings)
+            for a in range(size):
+                unseen[a] -= work.gains[later, a] * result[later]
+        for a in range(size - 1, 3, -1):
+            unseen[a] = unseen[a - 1]
+        unseen[2], unseen[3] = constants.persistence * unseen[2], 0.0
+
+
+@inline
 def turn(work: Work) -> None:
     """Start the smoother, which runs back through the periods after `forward`.
 

@@ -7,10 +7,15 @@ the shocks out. A sampler that drew the shocks too would be held almost still by
 The parameters move by a random walk. The labels pin some directions far more tightly than the data
 do, above all the mixtures' weights, and the chain is slow there. So a step's direction is drawn
 from the spread of the chain so far, and its length is set by the posterior given the labels.
+
+That is not enough for eta, whose labels the data hardly reveal: they follow the weights, and then
+hold the weights where they were. So every few sweeps the parameters also move with eta's labels
+summed out, and those are then drawn afresh.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -19,14 +24,14 @@ import numpy as np
 
 from ctmodels._typing import FloatArray, IntArray
 from ctmodels.errors import ConvergenceError
-from likelihood.earnings import _mixture, _priors
+from likelihood.earnings import _collapse, _mixture, _priors
 from likelihood.earnings._kalman import constants_of
 from likelihood.earnings._problem import Problem
 from likelihood.earnings._process import VARYING, slopes_are_possible
 from likelihood.earnings._state_space import Constants, Work
 
 State = dict[str, Any]
-"""A chain between blocks: its ``point`` and ``labels``, and the fields of its `_Walk`."""
+"""A chain between blocks: its ``point``, ``labels``, and ``walks`` (one for each kind of step)."""
 
 _Arguments = tuple[FloatArray, IntArray, np.ndarray, FloatArray, FloatArray, Constants, Work]
 
@@ -37,7 +42,10 @@ _LENGTH, _ACCEPTANCE = 2.38, 0.25
 _STRETCH = 100  # sweeps between changes to the walk
 _MEMORY = 3  # the n-th stretch counts as n^(_MEMORY - 1), so that a poor start is soon forgotten
 _MOST_FAVOUR = 50  # of one direction over another; more would starve the rest while a chain drifts
-_THIN = 5  # neighbouring sweeps are nearly the same
+_THIN = 5  # sweeps to a draw, since neighbours are nearly the same
+_FREE_STEPS = 4  # before each draw, with eta's labels summed out; about half of the cost
+_MOST_CASES = 512  # of one person's labels: 10 periods with two components
+_LEAST_SUMMED = 0.8  # of eta's labels; with fewer, the rest would still pin the weights
 
 
 class _Walk(NamedTuple):
@@ -61,6 +69,11 @@ class _Walk(NamedTuple):
             self.length * float(np.exp(3 * weight * (accepted - _ACCEPTANCE))),
             self.lessons + 1,
         )
+
+    def freed_from(self, tied: _Walk) -> _Walk:
+        """This walk, favouring each direction by how much more tightly `tied` is held in it."""
+        cov = np.linalg.inv(self.information)
+        return self._replace(spread=cov @ tied.information @ cov)
 
     def steps(self, n: int, rng: np.random.Generator) -> FloatArray:
         """Draw steps, each about `length` standard deviations long given the labels."""
@@ -98,20 +111,21 @@ class Sweeper:
         """Start near the Gaussian estimate `theta`."""
         point, labels = self._start(theta, rng)
         self._relabel(point, labels, rng)
-        information = self._information(point, labels)
-        walk = _Walk(information, np.zeros_like(information), _LENGTH, 0)
-        return {"point": point, "labels": labels, **walk._asdict()}
+        walks = [_Walk(x, np.zeros_like(x), _LENGTH, 0) for x in self._informations(point, labels)]
+        return {"point": point, "labels": labels, "walks": [walk._asdict() for walk in walks]}
 
     def run(self, state: State, sweeps: int, rng: np.random.Generator) -> State:
         """Return the state after so many sweeps, with their ``draws``."""
-        walk = _Walk(*(state[name] for name in _Walk._fields))
+        walks = [_Walk(**walk) for walk in state["walks"]]
         point, labels, draws = state["point"], np.array(state["labels"], np.int8), []
         for _ in range(sweeps // _STRETCH):
-            points, accepted = self._sweep(point, labels, walk, _STRETCH, rng)
+            points, rates = self._stretch(point, labels, walks, rng)
             point = points[-1]
-            walk = walk.taught(self._information(point, labels), points, accepted)
-            draws += [self._reported(each) for each in points[::_THIN]]
-        return {"point": point, "labels": labels, **walk._asdict(), "draws": np.array(draws)}
+            lessons = zip(walks, self._informations(point, labels), rates, strict=True)
+            walks = [walk.taught(information, points, rate) for walk, information, rate in lessons]
+            draws += [self._reported(each) for each in points]
+        learnt = [walk._asdict() for walk in walks]
+        return {"point": point, "labels": labels, "walks": learnt, "draws": np.array(draws)}
 
     def _start(self, theta: FloatArray, rng: np.random.Generator) -> tuple[FloatArray, np.ndarray]:
         """A point off the bounds, with random fat tails, and labels for it."""
@@ -128,21 +142,67 @@ class Sweeper:
         labels = np.where(self._labelled, 0, self.components).astype(np.int8)
         return np.append(theta, shapes), labels
 
+    def _stretch(
+        self, point: FloatArray, labels: np.ndarray, walks: list[_Walk], rng: np.random.Generator
+    ) -> tuple[FloatArray, FloatArray]:
+        """The points that are kept, and each walk's acceptance rate. Changes `labels`."""
+        point, points, accepted = np.array(point), [], np.zeros(len(walks))
+        sizes = [_STRETCH * _JOINT_STEPS, _STRETCH // _THIN * _FREE_STEPS][: len(walks)]
+        aimed = [walks[0], *(walk.freed_from(walks[0]) for walk in walks[1:])]
+        tied, *free = (walk.steps(n, rng) for walk, n in zip(aimed, sizes, strict=True))
+        for draw, moves in enumerate(tied.reshape(-1, _THIN, _JOINT_STEPS, len(point))):
+            for steps in moves:
+                point, taken = self._sweep(point, labels, steps, rng)
+                accepted[0] += taken
+            if free:
+                steps = free[0][draw * _FREE_STEPS :][:_FREE_STEPS]
+                point, taken = self._free_sweep(point, labels, steps, rng)
+                accepted[1] += taken
+            points.append(point)
+        return np.array(points), accepted / sizes
+
     def _sweep(
-        self, point: FloatArray, labels: np.ndarray, walk: _Walk, n: int, rng: np.random.Generator
-    ) -> tuple[FloatArray, float]:
-        """The point after each of `n` sweeps, and the walk's acceptance rate. Changes `labels`."""
-        point, points, accepted = np.array(point), [], 0
-        moves = walk.steps(n * _JOINT_STEPS, rng).reshape(n, _JOINT_STEPS, -1)
-        for steps in moves:
-            counts = self._relabel(point, labels, rng)
-            height = self._log_density(point, labels, counts)
-            for step in steps:
-                reached = self._log_density(point + step, labels, counts)
-                if reached - height > -rng.exponential():
-                    point, height, accepted = point + step, reached, accepted + 1
-            points.append(point.copy())
-        return np.array(points), accepted / (n * _JOINT_STEPS)
+        self, point: FloatArray, labels: np.ndarray, steps: FloatArray, rng: np.random.Generator
+    ) -> tuple[FloatArray, int]:
+        """Update the labels, and try the steps. Returns the point, and the number taken."""
+        counts = self._relabel(point, labels, rng)
+
+        def likelihood(at: FloatArray) -> tuple[float, np.ndarray]:
+            terms, chances = self._loglikes(at, labels)
+            return terms.sum() + np.sum(counts * chances), labels
+
+        return self._metropolis(likelihood, point, labels, steps, rng)
+
+    def _free_sweep(
+        self, point: FloatArray, labels: np.ndarray, steps: FloatArray, rng: np.random.Generator
+    ) -> tuple[FloatArray, int]:
+        """Try the steps with eta's labels summed out, and draw those where the steps end."""
+        uniforms = rng.random(len(labels))
+
+        def likelihood(at: FloatArray) -> tuple[float, np.ndarray]:
+            terms, drawn = self._summed_out(at, labels, uniforms)
+            return terms.sum(), drawn
+
+        return self._metropolis(likelihood, point, labels, steps, rng)
+
+    def _metropolis(
+        self,
+        likelihood: Callable[[FloatArray], tuple[float, np.ndarray]],
+        point: FloatArray,
+        labels: np.ndarray,
+        steps: FloatArray,
+        rng: np.random.Generator,
+    ) -> tuple[FloatArray, int]:
+        """Try each step. `labels` become those that `likelihood` gives with the last point."""
+        (height, kept), taken = likelihood(point), 0
+        height += self._log_prior(point)
+        for step in steps:
+            if (prior := self._log_prior(point + step)) > -np.inf:
+                reached, drawn = likelihood(point + step)
+                if reached + prior - height > -rng.exponential():
+                    point, height, kept, taken = point + step, reached + prior, drawn, taken + 1
+        labels[:] = kept
+        return point, taken
 
     def _relabel(
         self, point: FloatArray, labels: np.ndarray, rng: np.random.Generator
@@ -182,6 +242,15 @@ class Sweeper:
     def _work(self) -> Work:
         return Work.of(len(self.problem.data.periods), self.problem.process.order)
 
+    @cached_property
+    def _tree(self) -> _collapse.Tree | None:
+        """Room to sum out eta's labels; None if there are none, or lives are too long."""
+        depth = len(np.base_repr(_MOST_CASES, self.components)) - 1
+        shocks = self._labelled[:, 0].sum(axis=1)
+        if np.minimum(shocks, depth).sum() <= _LEAST_SUMMED * shocks.sum():
+            return None
+        return _collapse.Tree.of(depth, self.components, self._labelled.shape[2])
+
     def _theta(self, point: FloatArray) -> FloatArray:
         return point[: len(self.problem.bounds)]
 
@@ -210,27 +279,43 @@ class Sweeper:
         _mixture.loglikes(*arguments, result)
         return result, np.log(arguments[4][:, 0])
 
+    def _summed_out(
+        self, point: FloatArray, labels: np.ndarray, uniforms: FloatArray
+    ) -> tuple[FloatArray, np.ndarray]:
+        """Each person's log density without eta's labels, and the labels with a draw of those."""
+        assert self._tree is not None
+        drawn, result = np.empty_like(labels), np.empty(len(labels))
+        _collapse.sum_out(*self._arguments(point, labels), self._tree, uniforms, drawn, result)
+        return result, drawn
+
     def _allowed(self, theta: FloatArray) -> bool:
         inside = np.all((self._limits[0] < theta) & (theta < self._limits[1]))
         return bool(inside) and slopes_are_possible(self.problem.params(theta))
 
-    def _log_density(self, point: FloatArray, labels: np.ndarray, counts: FloatArray) -> float:
-        """The posterior given the labels, of which `counts` has the number for each component."""
+    def _log_prior(self, point: FloatArray) -> float:
         theta, prior = self._theta(point), sum(map(_mixture.log_prior, self._shapes(point)))
         if prior == -np.inf or not self._allowed(theta):
             return -np.inf
-        terms, chances = self._loglikes(point, labels)
-        prior -= 0.5 * np.sum((theta / self._limits[2]) ** 2)
-        return float(terms.sum() + np.sum(counts * chances) + prior)
+        return float(prior - 0.5 * np.sum((theta / self._limits[2]) ** 2))
 
-    def _information(self, point: FloatArray, labels: np.ndarray) -> FloatArray:
-        """The precision given the labels: the outer product of people's scores, and the prior's."""
+    def _informations(self, point: FloatArray, labels: np.ndarray) -> list[FloatArray]:
+        """The precision given all labels, and given those that are not summed out."""
         counts = np.stack([(labels == k).sum(axis=2) for k in range(self.components + 1)], axis=2)
 
         def terms(at: FloatArray) -> FloatArray:
             own, chances = self._loglikes(at, labels)
             return own + np.sum(counts * chances, axis=(1, 2))
 
+        def summed(at: FloatArray) -> FloatArray:
+            return self._summed_out(at, labels, np.zeros(len(labels)))[0]
+
+        kinds = [terms] if self._tree is None else [terms, summed]
+        return [self._information(point, kind) for kind in kinds]
+
+    def _information(
+        self, point: FloatArray, terms: Callable[[FloatArray], FloatArray]
+    ) -> FloatArray:
+        """The outer product of people's scores, and the prior's precision."""
         lower, upper, scales = self._limits
         shapes = np.broadcast_to(np.c_[list(_mixture.PRIOR_SCALES)], self._shapes(point).shape)
         widths = np.append(np.minimum(scales, upper - lower), shapes)

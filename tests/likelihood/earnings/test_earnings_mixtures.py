@@ -13,6 +13,7 @@ from ctmodels.income import NormalMixture, farmer_toda
 from likelihood.earnings import (
     EarningsFit,
     EarningsModel,
+    _collapse,
     _mixture,
     read_earnings,
     simulate_earnings,
@@ -77,6 +78,36 @@ def test_the_labels_have_their_exact_posterior(panel, k):
     common = n * exact > 5
     surprise = np.sum((counts - n * exact)[common] ** 2 / (n * exact[common]))
     assert stats.chi2.sf(surprise, common.sum()) > 0.001
+
+
+@pytest.mark.parametrize(("k", "depth"), [(2, 4), (3, 4), (2, 3)])
+def test_summing_out_the_persistent_labels_is_enumeration(panel, k, depth):
+    """Five periods with a gap, under an MA(1). At a depth of 3 the last label stays as it is."""
+    problem = EarningsModel(panel, ma=True, profiles=True, measurement_error=True)._problem
+    p = problem.guess(0.7) | {"ma": 0.5, "innovation_variance": 0.1, "transitory_variance": 0.03}
+    shape = np.repeat([[-0.7], [-0.4], [0.3]], k - 1, axis=1).ravel()
+    point = np.concatenate([list(p.values()), shape, 0.5 * shape])
+    *_, paths, tables, constants, work = Sweeper(problem, k)._arguments(point, None)
+    y = np.array([np.nan, 0.3, -0.1, np.nan, -0.5, 0.2])
+    cohort = np.searchsorted(problem.process.cohorts, 1975)
+
+    def given(labels):
+        n = len(labels)
+        return np.tile(y, (n, 1)), np.full(n, cohort), labels, paths, tables, constants, work
+
+    now = np.array([[[k, k, k, 1, 0, 1, 1], [k, 0, 1, 0, 0, 1, 0]]], np.int8)
+    cases = np.repeat(now, k**depth, axis=0)
+    cases[:, 0, 3 : 3 + depth] = list(itertools.product(range(k), repeat=depth))
+    _mixture.loglikes(*given(cases), joint := np.empty(len(cases)))
+    joint += sum(np.log(tables[s, 0, cases[:, s]]).sum(axis=1) for s in range(2))
+
+    n = 10_000
+    copies, tree = np.repeat(now, n, axis=0), _collapse.Tree.of(depth, k, 7)
+    drawn, found = np.empty_like(copies), np.empty(n)
+    _collapse.sum_out(*given(copies), tree, (np.arange(n) + 0.5) / n, drawn, found)
+    assert_allclose(found, special.logsumexp(joint), rtol=1e-10)
+    shares = (drawn[:, None] == cases).all(axis=(2, 3)).mean(axis=0)
+    assert_allclose(shares, special.softmax(joint), atol=1 / n)
 
 
 def test_the_mixtures_are_recovered(fit):
