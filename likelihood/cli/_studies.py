@@ -152,6 +152,7 @@ def _inheriting(
         "top_censor": options.top_censor or str(saved["top_censor"]),
     }
     usual = with_defaults(fit.economy, below=None, wealth_error=None, weighting=None)
+    usual["income_error"] = None if sample is not None and sample.income is not None else 0.1
     for name in (field.name for field in dataclasses.fields(options)):
         if name in filled or name in typed or not isinstance(saved.get(name), str | int | float):
             continue
