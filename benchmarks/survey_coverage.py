@@ -24,31 +24,31 @@ SURVEYS, FREE = 300, ["gamma", "tfp"]
 ECONOMY = Aiyagari()
 LAW = ECONOMY.solve().wealth.above_limit()
 TRUTH = pd.Series({name: ECONOMY.parameters[name] for name in FREE} | LAW.inequality())
-STRATA, PER_CLUSTER = 63, 30  # Two clusters are drawn in each stratum.
+STRATA, PER_CLUSTER = 255, 20  # Two clusters are drawn in each stratum.
 CLUSTER = np.arange(2 * STRATA).repeat(PER_CLUSTER)
-STRATUM, N = CLUSTER // 2, CLUSTER.size
+N = CLUSTER.size
 
 
-def stratified(rng):
+def stratified(rng, strata=STRATA, size=PER_CLUSTER):
     """Wealth and weights. Strata explain 40% of a normal score of wealth, and clusters 5%.
 
     The richest stratum is sampled three times as densely as the poorest.
     """
-    shares = np.linspace(3, 1, STRATA) / (2 * STRATA)
-    place = ndtri(shares.cumsum().repeat(2) - shares.repeat(2) * rng.random(2 * STRATA))
-    common = np.sqrt(0.4) * place + np.sqrt(0.05) * rng.standard_normal(2 * STRATA)
-    score = common[CLUSTER] + np.sqrt(0.55) * rng.standard_normal(N)
-    return LAW.ppf(ndtr(score)), shares[STRATUM]
+    shares = np.linspace(3, 1, strata) / (2 * strata)
+    place = ndtri(shares.cumsum().repeat(2) - shares.repeat(2) * rng.random(2 * strata))
+    common = np.sqrt(0.4) * place + np.sqrt(0.05) * rng.standard_normal(2 * strata)
+    score = common.repeat(size) + np.sqrt(0.55) * rng.standard_normal(2 * strata * size)
+    return LAW.ppf(ndtr(score)), shares.repeat(2 * size)
 
 
-def imputed(wealth, weights, groups, rng):
-    """Five copies with 30% of answers filled by the approximate Bayesian bootstrap, by group."""
+def imputed(wealth, groups, rng):
+    """Five copies with 30% of answers filled by the approximate Bayesian bootstrap, in equal groups."""
     copies, gaps = np.tile(wealth, (5, 1)), rng.random(N) < 0.3
-    for group in np.unique(groups):
-        donors, takers = np.flatnonzero((groups == group) & ~gaps), (groups == group) & gaps
-        for copy in copies:
-            chances = weights[donors] * rng.exponential(size=donors.size)
-            copy[takers] = wealth[rng.choice(donors, takers.sum(), p=chances / chances.sum())]
+    for copy in copies:
+        chances = (rng.exponential(size=N) * ~gaps).reshape(groups, -1).cumsum(axis=1)
+        ladder = (chances / chances[:, -1:] + np.arange(groups)[:, None]).ravel()
+        drawn = np.arange(N) // (N // groups) + rng.random(N)
+        copy[gaps] = wealth[ladder.searchsorted(drawn[gaps])]
     return copies.ravel()
 
 
@@ -58,19 +58,23 @@ def factors(method, rng):
     if method == "jackknife":
         return 1 + np.kron(np.eye(STRATA), [[-1, 1], [1, -1]])
     if method in ("brr", "fay"):
-        return 1 + (0.5 if method == "fay" else 1) * side * hadamard(64)[1:].repeat(2, axis=0)
+        return 1 + (0.5 if method == "fay" else 1) * side * hadamard(STRATA + 1)[1:].repeat(
+            2, axis=0
+        )
     count = 999 if method == "scf" else 200
     return 1 + side * rng.choice([1, -1], (STRATA, count)).repeat(2, axis=0)
 
 
 def with_imputations(rubin, rng):
-    wealth = imputed(LAW.rvs(N, seed=rng), np.ones(N), np.zeros(N), rng)
+    wealth = imputed(LAW.rvs(N, seed=rng), 1, rng)
     design = SurveyDesign(imputations=np.arange(5).repeat(N)) if rubin else None
     return WealthSample(wealth, clusters=np.tile(np.arange(N), 5), design=design)
 
 
-def with_strata(rng):
-    return WealthSample(*stratified(rng), clusters=CLUSTER, design=SurveyDesign(strata=STRATUM))
+def with_strata(strata, size, rng):
+    clusters = np.arange(2 * strata).repeat(size)
+    design = SurveyDesign(strata=clusters // 2)
+    return WealthSample(*stratified(rng, strata, size), clusters=clusters, design=design)
 
 
 def with_replicates(method, rng):
@@ -81,13 +85,14 @@ def with_replicates(method, rng):
         return WealthSample(wealth, weights, design=design)
     replicates = ReplicateWeights(table, method, rows=np.tile(CLUSTER, 5))
     design = SurveyDesign(imputations=np.arange(5).repeat(N), replicates=replicates)
-    return WealthSample(imputed(wealth, weights, CLUSTER, rng), np.tile(weights, 5), design=design)
+    return WealthSample(imputed(wealth, 2 * STRATA, rng), np.tile(weights, 5), design=design)
 
 
 DESIGNS = {
     "imputed-as-clusters": partial(with_imputations, False),
     "imputed": partial(with_imputations, True),
-    "strata": with_strata,
+    "strata": partial(with_strata, STRATA, PER_CLUSTER),
+    "few-strata": partial(with_strata, 63, 30),
 } | {m: partial(with_replicates, m) for m in ("bootstrap", "jackknife", "brr", "fay", "scf")}
 
 
