@@ -4,6 +4,7 @@ Run this file itself, with the names of some designs or with none for all. Finis
 in results/survey_coverage, so a run can be resumed.
 """
 
+import copy
 import sys
 from functools import partial
 from pathlib import Path
@@ -15,12 +16,15 @@ from scipy.special import ndtr, ndtri
 
 from ctmodels import Aiyagari
 from likelihood import WealthLikelihood, WealthSample
+from likelihood._information import covariance
 from likelihood._text import markdown_table
 from likelihood.data import ReplicateWeights, SurveyDesign
 from likelihood.runs import run_tasks
+from likelihood.wealth.fitting.spikes import without_spikes
 from likelihood.wealth.survey.errors import inequality_errors
 
 SURVEYS, FREE = 300, ["gamma", "tfp"]
+SHOWN, ALL = [*FREE, "gini", "top_20"], np.ones(len(FREE), dtype=bool)
 ECONOMY = Aiyagari()
 LAW = ECONOMY.solve().wealth.above_limit()
 TRUTH = pd.Series({name: ECONOMY.parameters[name] for name in FREE} | LAW.inequality())
@@ -41,14 +45,12 @@ def stratified(rng, strata=STRATA, size=PER_CLUSTER):
     return LAW.ppf(ndtr(score)), shares.repeat(2 * size)
 
 
-def imputed(wealth, groups, rng):
-    """Five copies with 30% of answers filled by the approximate Bayesian bootstrap, in equal groups."""
+def imputed(wealth, rng):
+    """Five copies with 30% of answers filled by the approximate Bayesian bootstrap."""
     copies, gaps = np.tile(wealth, (5, 1)), rng.random(N) < 0.3
-    for copy in copies:
-        chances = (rng.exponential(size=N) * ~gaps).reshape(groups, -1).cumsum(axis=1)
-        ladder = (chances / chances[:, -1:] + np.arange(groups)[:, None]).ravel()
-        drawn = np.arange(N) // (N // groups) + rng.random(N)
-        copy[gaps] = wealth[ladder.searchsorted(drawn[gaps])]
+    for filled in copies:
+        chances = (rng.exponential(size=N) * ~gaps).cumsum()
+        filled[gaps] = wealth[(chances / chances[-1]).searchsorted(rng.random(N)[gaps])]
     return copies.ravel()
 
 
@@ -66,7 +68,7 @@ def factors(method, rng):
 
 
 def with_imputations(rubin, rng):
-    wealth = imputed(LAW.rvs(N, seed=rng), 1, rng)
+    wealth = imputed(LAW.rvs(N, seed=rng), rng)
     design = SurveyDesign(imputations=np.arange(5).repeat(N)) if rubin else None
     return WealthSample(wealth, clusters=np.tile(np.arange(N), 5), design=design)
 
@@ -77,44 +79,48 @@ def with_strata(strata, size, rng):
     return WealthSample(*stratified(rng, strata, size), clusters=clusters, design=design)
 
 
-def with_replicates(method, rng):
-    wealth, weights = stratified(rng)
-    table = weights[::PER_CLUSTER, None] * factors(method, rng)
-    if method != "scf":
-        design = SurveyDesign(replicates=ReplicateWeights(table, method, rows=CLUSTER))
-        return WealthSample(wealth, weights, design=design)
-    replicates = ReplicateWeights(table, method, rows=np.tile(CLUSTER, 5))
-    design = SurveyDesign(imputations=np.arange(5).repeat(N), replicates=replicates)
-    return WealthSample(imputed(wealth, 2 * STRATA, rng), np.tile(weights, 5), design=design)
-
-
 DESIGNS = {
     "imputed-as-clusters": partial(with_imputations, False),
     "imputed": partial(with_imputations, True),
     "strata": partial(with_strata, STRATA, PER_CLUSTER),
     "few-strata": partial(with_strata, 63, 30),
-} | {m: partial(with_replicates, m) for m in ("bootstrap", "jackknife", "brr", "fay", "scf")}
+}
+REPLICATES = ("bootstrap", "scf", "jackknife", "brr", "fay")
 
 
-def scores(design, _, rng):
-    """Each estimate's error and its standard error."""
-    model = WealthLikelihood(ECONOMY, design(rng), FREE, top_censor=0.99)
+def replicated(model, fit, method, rng):
+    """The standard errors of the same estimates, had the survey come with replicate weights."""
+    objective, data = model._current_objective(), model._problem.data
+    table = data.sample.weights[::PER_CLUSTER, None] * factors(method, rng)
+    other = copy.copy(data)
+    design = SurveyDesign(replicates=ReplicateWeights(table, method, rows=CLUSTER))
+    other.sample = WealthSample(data.sample.wealth, data.sample.weights, design=design)
+    each, information, _ = without_spikes(objective, fit.params.to_numpy(), ALL, data.size)
+    meat = other.meat(each, objective.edges, objective.last)
+    bse = np.sqrt(covariance(information, FREE, meat=meat)[0].diagonal())
+    return [*bse.tolist(), *inequality_errors(other)[SHOWN[2:]]]
+
+
+def scores(name, _, rng):
+    """Each estimate's error, its standard error, and for strata those of each kind of replicate."""
+    model = WealthLikelihood(ECONOMY, DESIGNS[name](rng), FREE, top_censor=0.99)
     fit = model.fit(TRUTH[FREE], starts=1, checks=False)
-    shown = [*FREE, "gini", "top_20"]
     estimates = pd.concat([fit.params, fit.inequality["data"]])
     errors = pd.concat([fit.bse, inequality_errors(model._problem.data)])
-    return [(estimates - TRUTH)[shown].tolist(), errors[shown].tolist()]
+    others = [replicated(model, fit, method, rng) for method in REPLICATES if name == "strata"]
+    return [(estimates - TRUTH)[SHOWN].tolist(), errors[SHOWN].tolist(), *others]
 
 
 def main(names):
     rows = {}
     for name in names or DESIGNS:
         folder = Path(__file__).parents[1] / "results" / "survey_coverage" / name
-        run = run_tasks(partial(scores, DESIGNS[name]), SURVEYS, seed=0, checkpoint=folder)
-        misses, errors = np.array(run.succeeded).transpose(1, 0, 2)
-        covered = (np.abs(misses) < 1.96 * errors).sum(axis=0) / SURVEYS
-        ratios = np.sqrt((errors**2).mean(axis=0)) / misses.std(axis=0, ddof=1)
-        rows[name] = [f"{c:.1%} ({r:.2f})" for c, r in zip(covered, ratios, strict=True)]
+        run = run_tasks(partial(scores, name), SURVEYS, seed=0, checkpoint=folder)
+        misses, *kinds = np.array(run.succeeded).transpose(1, 0, 2)
+        for label, errors in zip([name, *REPLICATES], kinds, strict=False):
+            covered = (np.abs(misses) < 1.96 * errors).sum(axis=0) / SURVEYS
+            ratios = np.sqrt((errors**2).mean(axis=0)) / misses.std(axis=0, ddof=1)
+            rows[label] = [f"{c:.1%} ({r:.2f})" for c, r in zip(covered, ratios, strict=True)]
     table = pd.DataFrame(rows, index=[*FREE, "data's Gini", "data's top 20%"]).T
     print("Coverage, and in brackets the standard error over the true spread\n")
     print(markdown_table(table.rename_axis("design")))

@@ -150,7 +150,7 @@ class ComponentIncome(JumpProcess):
         if not fast:
             return slow.rates
         apart = np.kron(slow.rates, np.eye(fast[0].n)) + np.kron(np.eye(slow.n), fast[0].rates)
-        return _checks.frozen(apart)
+        return _checks.frozen(apart.astype(np.float64))
 
     @cached_property
     def effects(self) -> FloatArray:  # type: ignore[override]

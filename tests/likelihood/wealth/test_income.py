@@ -143,3 +143,22 @@ def test_wages_with_zeros_get_an_answer_and_no_raw_warning(data_dir):
         )
     assert fit.converged and len(sample) == 31_240
     assert "--income-process" in " ".join(fit.warnings)
+
+
+def test_a_huge_grid_comes_with_advice_once(monkeypatch, capsys):
+    monkeypatch.setattr(pulse, "_QUIET", 0.0)
+    with pulse.pulse():
+        for nodes in (500, 90_000, 90_000):
+            pulse.beat(nodes, -1.0)
+    pulse.beat(500, -1.0)
+    assert ["--top-censor" in line for line in capsys.readouterr().err.splitlines()] == [0, 1, 0]
+
+
+def test_a_ladder_with_debts_in_dollars_gets_an_answer(data_dir):
+    sample = read_wealth(data_dir / "scf_2013.csv.gz", weight="wgt")
+    quick = {"top_censor": 0.9, "starts": 2, "grid": -50_000 + 2e7 * np.linspace(0, 1, 80) ** 3}
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", RuntimeWarning)
+        ladders = fit_ladders(Aiyagari(borrowing_limit=-50_000), sample, 3, below="censor", **quick)
+    assert np.isfinite(ladders.fit.llf)
+    assert " nan " not in ladders.summary() and "max_iter" not in ladders.summary()
