@@ -120,7 +120,9 @@ def _is_scalar(value: Any, kind: type) -> bool:
 
 
 def _is_list(value: Any, kind: type, inner: tuple[Any, ...], lacking: Any) -> bool:
-    if isinstance(value, str | abc.Mapping) or not np.iterable(value):
+    if isinstance(value, str | abc.Mapping) or hasattr(value, "columns"):
+        return False  # which would give their letters, keys or headings
+    if not np.iterable(value):
         return False
     if not isinstance(value, abc.Sized):  # an iterator, which a look would use up
         return kind is abc.Iterable

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence, Sized
 from typing import Any
 
 import pandas as pd
 
-from ctmodels._arguments import checked
+from ctmodels._arguments import checked, expect
 from ctmodels._checks import number
 from ctmodels.errors import InputError
 from likelihood.data._cells import kind_of
@@ -120,6 +120,7 @@ def read_wealth(
     return read_labelled(source, replicates=replicates, **arguments, **options)[0]
 
 
+@checked
 def read_labelled(
     source: Any,
     *,
@@ -131,6 +132,11 @@ def read_labelled(
     """Return what :func:`read_wealth` does, and each row's label in the column ``by``."""
     scale = number("scale", scale, above=0)
     given = {part: options.pop(part, None) for part in _ROLES}
+    for part, column in given.items():
+        summed = part in ("wealth", "income")
+        expect(part, column, Column | Iterable[Column] | None if summed else Column | None)
+        if isinstance(column, Sized) and not isinstance(column, str) and not len(column):
+            raise InputError(f"{part} names no column. Give at least one, or leave it out.")
     second = {name: options.pop(name, None) for name in _REPLICATE_ARGUMENTS}
     if is_example(source):
         asked = given | {"replicate-weights": next(filter(None, second.values()), None)}

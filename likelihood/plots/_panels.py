@@ -5,6 +5,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from ctmodels.errors import InputError
 from likelihood.plots._style import new_figure
 
 
@@ -12,6 +13,8 @@ def panels(
     n: int, *, columns: int | None = None, panel: tuple[float, float] = (3.6, 2.9)
 ) -> tuple[Figure, list[Any]]:
     """Return a figure and its `n` axes, in rows of up to four."""
+    if not n:
+        raise InputError("There is nothing to draw: give at least one result or name.")
     rows = math.ceil(n / (columns or (4 if n % 3 else 3)))
     figure, axes = new_figure(rows, columns or math.ceil(n / rows), panel=panel)
     for ax in axes.flat[n:]:

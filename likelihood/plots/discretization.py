@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ctmodels._arguments import checked
+from ctmodels.errors import InputError
 from likelihood._text import for_figure
 from likelihood.plots._panels import shared_legend
 from likelihood.plots._style import COLORS, LINES, new_figure
@@ -39,6 +40,8 @@ def plot_chains(report: "ChainComparison") -> Figure:
 @checked
 def plot_elbow(table: "pd.DataFrame") -> Figure:
     """Draw the result of `elbow`. Hollow points are fits that have not converged."""
+    if not {"converged", "explained", "llf"} <= set(table.columns):
+        raise InputError("table must be the one that elbow(process, n) returns.")
     figure, axes = new_figure(1, 2)
     titles = {"explained": "Share of variance explained", "llf": "Log likelihood"}
     stopped = table[~table["converged"]]

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 @checked
 def plot_saving_dispersion(table: pd.DataFrame, cluster: int = 0) -> Figure:
     """Draw one control cluster of `saving_dispersion`: each group's variance, before and after."""
+    if "cluster" not in table.index.names:
+        raise InputError("table must be the one that saving_dispersion(panel) returns.")
     if cluster not in table.index.unique("cluster"):
         raise InputError(f"cluster must be one of {table.index.unique('cluster').tolist()}.")
     groups = table.loc[cluster]

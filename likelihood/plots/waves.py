@@ -1,7 +1,5 @@
 """Estimates across the waves of a survey."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -9,12 +7,13 @@ from ctmodels._arguments import checked
 from likelihood._text import for_figure
 from likelihood.plots._panels import panels, shared_legend
 from likelihood.plots._style import COLORS
+from likelihood.wealth.waves.result import WaveFits
 
 _UPRIGHT = 24  # the characters of labels that fit along a panel without being turned
 
 
 @checked
-def plot_waves(result: Any) -> Figure:
+def plot_waves(result: WaveFits) -> Figure:
     """Draw each parameter of a :class:`~likelihood.WaveFits` by wave, with 95% intervals."""
     free, table, places = result.settings["free"], result.by_wave(), np.arange(len(result.waves))
     figure, axes = panels(len(free))
