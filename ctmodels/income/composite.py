@@ -112,6 +112,9 @@ class ComponentIncome(JumpProcess):
             raise InputError(
                 f"In continuous time, persistence lies between 0 and 1, unlike {persistence:.4g}."
             )
+        variances = {"persistent": persistent, "transitory": transitory, "fixed": fixed}
+        for name, variance in variances.items():
+            _checks.number(f"The {name} variance", variance, at_least=0)
         yearly = persistence ** (1.0 / period)
         fields.setdefault("transitory_persistence", FLEETING ** (1.0 / period))
         return cls(
