@@ -15,7 +15,7 @@ from likelihood._text import markdown_table
 from likelihood.earnings import EarningsModel, read_earnings, simulate_earnings
 from likelihood.runs import run_tasks
 
-HOUSEHOLDS = 5000
+SURVEYS, HOUSEHOLDS = 200, 5000
 PANEL = {"persistence": 0.8, "innovation_variance": 0.05, "transitory_variance": 0.05}
 LASTING = PANEL["innovation_variance"] / (1 - PANEL["persistence"] ** 2)
 EARNERS = Aiyagari(income=ComponentIncome.from_variances(0.8, LASTING, 0.05, nodes=(3, 2, 1)))
@@ -69,7 +69,6 @@ def waves(_, rng):
 
 
 STUDIES = {"two-steps": two_steps, "income": income, "waves": waves}
-SURVEYS = {"two-steps": 100, "income": 200, "waves": 200}
 
 
 def main(names):
@@ -79,8 +78,8 @@ def main(names):
         def task(index, rng, study=STUDIES[name]):
             return {key: float(x) for key, x in study(index, rng).items()}
 
-        run = run_tasks(task, SURVEYS[name], seed=0, checkpoint=folder)
-        shares = pd.DataFrame(run.succeeded).sum() / SURVEYS[name]  # A failure does not cover.
+        run = run_tasks(task, SURVEYS, seed=0, checkpoint=folder)
+        shares = pd.DataFrame(run.succeeded).sum() / SURVEYS  # A failure does not cover.
         table = shares.map("{:.1%}".format).to_frame("covered").rename_axis(name)
         print(f"{markdown_table(table)}\n{len(run.failures)} failed\n", flush=True)
 
