@@ -26,13 +26,15 @@ _SYMPTOMS = (TypeError, AttributeError, LookupError, ValueError)
 def checked(target: F) -> F:
     """Decorate a public function, or the constructor and the public methods that a class defines.
 
-    On a dataclass it goes above ``@dataclass``. A subclass needs its own.
+    On a dataclass it goes above ``@dataclass``. A subclass needs its own. A class that sets
+    ``_CHECKS_ITS_FIELDS`` keeps its bare constructor, which an estimator calls at every step.
     """
     if not isinstance(target, type):
         return _explaining(target, None)
     for name, member in list(vars(target).items()):
-        function = member.__func__ if isinstance(member, classmethod | staticmethod) else member
-        if inspect.isfunction(function) and (name == "__init__" or not name.startswith("_")):
+        function = member.__func__ if isinstance(member, classmethod) else member
+        constructor = name == "__init__" and not getattr(target, "_CHECKS_ITS_FIELDS", False)
+        if (constructor or not name.startswith("_")) and _names_arguments(function):
             wrapped = _explaining(function, target)
             setattr(target, name, wrapped if function is member else type(member)(wrapped))
     return target
@@ -42,6 +44,13 @@ def expect(name: str, value: Any, annotation: Any) -> None:
     """Refuse a value at once: for one that is only stored now, or that would fail obscurely."""
     if not matches(value, annotation):
         raise InputError(mismatch(name, value, annotation))
+
+
+def _names_arguments(method: Any) -> bool:
+    """Whether this is a method with anything to check, unlike ``replace(self, **changes)``."""
+    if not inspect.isfunction(method):
+        return False
+    return method.__code__.co_argcount + method.__code__.co_kwonlyargcount > 1
 
 
 def _explaining(function: Any, owner: type | None) -> Any:

@@ -78,6 +78,8 @@ class Aiyagari(Parametrised):
         "borrowing_limit": (float("-inf"), 0.0),
     }
 
+    _CHECKS_ITS_FIELDS = True
+
     def __post_init__(self) -> None:
         check_levels(self.income, MarkovChain)
         self._set("gamma", number("gamma", self.gamma, above=0))

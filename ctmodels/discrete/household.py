@@ -87,6 +87,8 @@ class Household(Parametrised):
 
     BOUNDS: ClassVar = {"beta": (0.5, 0.9999), "gamma": (0.1, 30.0), "r": (-0.2, 0.5)}
 
+    _CHECKS_ITS_FIELDS = True
+
     def __post_init__(self) -> None:
         check_levels(self.income, MarkovChain)
         self._set("r", number("r", self.r, above=-1))

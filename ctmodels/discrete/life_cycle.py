@@ -88,6 +88,8 @@ class LifeCycle(Parametrised):
 
     BOUNDS: ClassVar = {"beta": (0.5, 1.2), "gamma": (0.1, 30.0), "r": (-0.2, 0.5)}
 
+    _CHECKS_ITS_FIELDS = True
+
     def __post_init__(self) -> None:
         check_levels(self.income, MarkovChain, AgeDependentChain)
         self._check_ages()

@@ -72,6 +72,8 @@ class Government(Parametrised):
         "spending": (0.0, math.inf),
     }
 
+    _CHECKS_ITS_FIELDS = True
+
     def __post_init__(self) -> None:
         _checks.choice("instrument", self.balanced_by, INSTRUMENTS)
         for name in ("labor_tax", "progressivity", "capital_tax", "wealth_tax"):

@@ -28,6 +28,8 @@ class Savers(Parametrised):
     income: JumpProcess = DEFAULT_INCOME
     borrowing_limit: float = 0.0
 
+    _CHECKS_ITS_FIELDS = True
+
     def __post_init__(self) -> None:
         if not isinstance(self.income, JumpProcess):
             raise InputError(

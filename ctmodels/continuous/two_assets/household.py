@@ -59,6 +59,8 @@ class TwoAssetSavers(Parametrised):
         "tfp": (0.0, math.inf),
     }
 
+    _CHECKS_ITS_FIELDS = True
+
     def __post_init__(self) -> None:
         if not isinstance(self.income, JumpProcess):
             raise InputError(

@@ -71,6 +71,8 @@ class EarningsRisk(Parametrised):
 
     BOUNDS: ClassVar = {**Aiyagari.BOUNDS, "mu": (0.001, 1.0)}
 
+    _CHECKS_ITS_FIELDS = True
+
     def __post_init__(self) -> None:
         if not isinstance(self.income, RiskChain):
             raise InputError(f"income must be a RiskChain; got {type(self.income).__name__}.")

@@ -39,6 +39,8 @@ class _Growth(Parametrised):
     discount_persistence: float = 0.0
     discount_sd: float = 0.0
 
+    _CHECKS_ITS_FIELDS = True
+
     def __post_init__(self) -> None:
         self._check("alpha", "beta", above=0, below=1)
         self._check("delta", above=0, at_most=1)
