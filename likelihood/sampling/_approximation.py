@@ -88,7 +88,8 @@ class Approximation:
 
     def draw(self, n: int, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
         """Return `n` rows of coordinates, and their `log_density`."""
-        size, points, logs = len(self.prior.names), [], []
+        points: list[FloatArray] = []
+        size, logs = len(self.prior.names), []
         while (missing := n - sum(map(len, points))) > 0:
             z = self.envelope.draw(
                 int(missing * math.exp(self._ceiling - self._mean)) + 8, size, rng

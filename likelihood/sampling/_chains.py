@@ -59,7 +59,7 @@ class Chains:
         """Return the next block of each ensemble. Blocks lengthen with the run."""
         law = None if self._pilot is None else self._pilot.law
         least = _EXPLORING_STEPS if law is None else _FOLLOWING_STEPS[self.steps > 0]
-        task = {"steps": int(np.clip(self.steps // 6, least, 300)), "law": law}
+        task: dict[str, Any] = {"steps": int(np.clip(self.steps // 6, least, 300)), "law": law}
         task |= {"extras": self.extras, "last": None, "recent": None}
         if not self.steps:
             return [task] * self.ensembles

@@ -42,7 +42,7 @@ class Ellipse:
         """Return the map that standardises weighted points, if there is one."""
         with np.errstate(all="ignore"):
             center = (shares := weights / weights.sum()) @ points
-            root = np.linalg.qr((points - center) * np.sqrt(shares)[:, None], "r").T
+            root = np.transpose(np.linalg.qr((points - center) * np.sqrt(shares)[:, None], "r"))
         return cls(center, root) if np.isfinite(root).all() and root.diagonal().all() else None
 
     def forward(self, z: FloatArray) -> FloatArray:

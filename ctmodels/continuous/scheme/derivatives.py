@@ -58,10 +58,10 @@ class Tangents:
         crossing, conserved = self._crossing, not self.changes.alters_deaths
         for terms, (change, _, d_policy, d_mass, d_bins, d_mean), theirs in types:
             choices, _, chain, mass, units = theirs
-            point = (choices.policy, d_policy, mass)
-            _FLOWS[version](terms, change, *point, units, crossing, d_mass, states, rich)
+            law = (choices.policy, d_policy, mass)
+            _FLOWS[version](terms, change, *law, units, crossing, d_mass, states, rich)
             tangents.of_mass(chain, mass, units, crossing, d_mass, conserved, states)
-            _BINS[version](nodes, *point, d_mass, units, d_bins, d_mean, solver.kink, states)
+            _BINS[version](nodes, *law, d_mass, units, d_bins, d_mean, solver.kink, states)
         if d_top is not None:
             self.beyond = self._of_pool(d_top)
             self._means += self.beyond.sum(axis=1)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -84,8 +85,9 @@ class Changes:
         for k, change in enumerate(changes):
             self._numbers[_GAMMA, k], self._numbers[_INTEREST, k] = change.gamma, change.interest
             for field, table in self._by_state:
-                if change[field] is not _UNCHANGED:
-                    table[..., k] = change[field]
+                value: Any = change[field]
+                if value is not _UNCHANGED:
+                    table[..., k] = value
             if change.earnings_elasticity:
                 self._numbers[_ELASTICITY, k] = change.earnings_elasticity
             if change.nonlinear is not None:

@@ -155,7 +155,7 @@ def _source(model: Likelihood, optima: list[Peak], checkpoint: PathLike | None) 
     """Return the cheapest likelihood that will do; a run that resumes keeps the one that it had."""
     if checkpoint is None or (stored := Journal(checkpoint).stored_settings()) is None:
         return cheapest(model, optima)
-    every = stored.get("thinned")
+    every = stored.get("thinned", 0)
     same = every and stored.get("grid") == fingerprint(model.grid)
     return Thinned(model, optima[0].theta, every) if same else model
 
