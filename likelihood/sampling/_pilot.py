@@ -14,10 +14,10 @@ from likelihood.sampling._cloud import Cloud
 from likelihood.sampling._shapes import Mixture
 
 _ROUNDS, _LEAST_POINTS = 10, 60  # the most rounds, and the fewest points in one for each optimum
-# The efficiency of the importance weights at which the pilot stops; the same after `_PATIENCE`
-# rounds; and that below which it has failed. A point of efficiency saves about 30 solves later.
-_CLOSE, _FAIR, _USEFUL, _PATIENCE = 0.98, 0.9, 0.5, 5
-_FORGOTTEN = 0.002  # about the share of walkers that may still remember their start after warm-up
+# The efficiency of the importance weights that a law must reach. At 0.95 one can still lack the far
+# end of a curved ridge, which walkers who follow it then seldom visit.
+_CLOSE = 0.98
+_WARM_UP = 1  # walkers start at draws from the law, and a chain's first row is a step later
 
 
 class Pilot(NamedTuple):
@@ -45,23 +45,17 @@ def run_pilot(
         return None
     law = Approximation(prior, Mixture([cloud.ellipse() for cloud in clouds]))
     points, known = max(ensembles * walkers, _LEAST_POINTS) * len(clouds), np.empty((0, size + 2))
-    best, highest = None, _USEFUL
     for turn in range(_ROUNDS):
         rng = np.random.default_rng([seed, turn, 2])
         z, log_g = Approximation(prior, law.envelope).draw(points, rng)
         rows = np.vstack(solve(np.array_split(np.c_[z, log_g, law.log_density(z)], ensembles)))
         reached, known = _closeness(*rows[:, [size, -2, -1]].T), np.vstack([known, rows[:, :-2]])
-        if turn and reached >= highest:
-            best, highest = law, reached
-        enough = _CLOSE if turn < _PATIENCE else _FAIR
-        if highest >= enough or (better := law.improved(known, rng)) is None:
+        if turn and reached >= _CLOSE:
+            return Pilot(law, _WARM_UP)
+        if (better := law.improved(known, rng)) is None:
             break
         law = better
-    if best is None:
-        return None
-    # The start is a draw from the law, and the first row of a chain comes a step after it.
-    steps = math.ceil(math.log(_FORGOTTEN) / math.log(max(1.0 - highest, _FORGOTTEN))) - 2
-    return Pilot(best, max(steps, 1))
+    return None
 
 
 def _closeness(log_p: FloatArray, log_g: FloatArray, log_q: FloatArray) -> float:
