@@ -11,8 +11,8 @@ from _timing import Row
 from likelihood.plots import save_figure
 
 NAMES = (
-    "engine aggregate_shocks studies reading hmm earnings discrete earnings_risk krusell_smith "
-    "accuracy"
+    "engine two_assets aggregate_shocks studies reading hmm earnings discrete earnings_risk "
+    "krusell_smith accuracy"
 )
 
 

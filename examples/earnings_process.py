@@ -45,7 +45,7 @@ FITS = {
     "MA(2), likelihood": ({"ma": 2}, LIKELIHOOD),
     "profiles": ({"profiles": True}, {}),
 }
-SWEEPS = {"nlswork": 3000, "wagepan": 9000}  # a minute or two each, and too few to converge
+SWEEPS = {"nlswork": 3000, "wagepan": 40_000}  # wagepan converges; nlswork is cut short
 QUICK_FITS = [*FITS][:4]
 # The years from 1949 to 1988 in which the mean US unemployment rate rose by a point or more.
 RECESSIONS = np.array([1949, 1954, 1958, 1961, 1970, 1975, 1980, 1982])

@@ -144,7 +144,9 @@ class ComponentIncome(JumpProcess):
     def levels(self) -> FloatArray:  # type: ignore[override]
         """Efficiency before the fixed effect, shape (states,)."""
         slow, *fast = self._moving
-        return _checks.frozen(np.kron(slow.levels, fast[0].levels)) if fast else slow.levels
+        if not fast:
+            return slow.levels
+        return _checks.frozen(np.kron(slow.levels, fast[0].levels).astype(np.float64))
 
     @cached_property
     def rates(self) -> FloatArray:  # type: ignore[override]

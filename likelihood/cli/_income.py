@@ -5,7 +5,6 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from ctmodels._checks import choice, count
 from ctmodels.errors import InputError, ModelWarning, caller_level
 from likelihood._text import for_terminal
 from likelihood.cli._common import note, parse_names
@@ -15,6 +14,8 @@ _LARGEST_LOG = 25.0  # of an income, in any currency
 
 def read_income(file: str, period: float | None, nodes: str | None, states: str | None) -> Any:
     """Return the income process in a file, or in the --out folder of ``ctmodels earnings``."""
+    from ctmodels._checks import choice, count
+
     path = Path(file) / "estimate.json" if Path(file).is_dir() else Path(file)
     counts = None if nodes is None else parse_names(nodes)
     if counts is not None and not (len(counts) == 3 and all(n.isdecimal() for n in counts)):

@@ -98,7 +98,8 @@ def joined(
     with open_table(source, [], options) as table:
         columns = ReplicateColumns.of(table, given)
         ours, theirs = _id_pair(ids, table, id)
-        frame = table.read({theirs: "label"} | columns.roles)
+        roles: dict[Column, Role] = {theirs: "label"}
+        frame = table.read(roles | columns.roles)
     weights, own, other = columns.values(table, frame), _ids(ids[ours]), _ids(frame[theirs])
     _, first, label = np.unique(other, return_index=True, return_inverse=True)
     repeated = first.size < other.size and columns.method != "scf"

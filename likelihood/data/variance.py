@@ -110,7 +110,7 @@ def linear_variance(
     table, inside = np.zeros((len(sample), values[0].size)), np.zeros(len(sample))
     table[counted], inside[counted] = values.reshape(counted.size, -1), 1.0
     copies, replicates = _copies(sample), design.replicates
-    scale = None if replicates is None else replicates._multipliers(weights, design.strata)
+    scale = 1.0 if replicates is None else replicates._multipliers(weights, design.strata)
     means, within = [], []
     for copy in copies:
         own = np.flatnonzero(copy & (weights > 0))

@@ -81,7 +81,7 @@ def _distribution(
     if rows.censor_point is not None and rows.censor_point < 2 * high:
         high = max(high, rows.censor_point + 0.1 * (rows.censor_point - limit))
     width = rows.typical / 10 if _is_skewed(rows) else high - low
-    points = width * np.sinh(np.linspace(*np.arcsinh(np.array([low, high]) / width), 600))
+    points = width * np.sinh(np.linspace(np.arcsinh(low / width), np.arcsinh(high / width), 600))
     points = np.union1d(points, [limit - 1e-9 * width, limit])
     ends = _ends(rows, points)
     ax.plot(ends, whole.cdf(ends), "-" if rows.brackets is None else ".-", **_DATA)

@@ -18,8 +18,10 @@ from likelihood.results import Estimate, _export
 from likelihood.wealth import journal
 from likelihood.wealth.assumptions import Sensitivity
 
-_SHOWN = ("r", "w", "capital", "capital_output", "saving_rate", "mpc", "no_wealth", "tail_exponent")
-_SHOWN += ("liquid", "illiquid", "inactive")  # of two assets
+_SHOWN = (
+    *("r", "w", "capital", "capital_output", "saving_rate", "mpc", "no_wealth", "tail_exponent"),
+    *("liquid", "illiquid", "inactive"),  # of two assets
+)
 # The studies need the likelihood, which is built on this module. So they are found by name.
 _STUDIES = "likelihood.wealth.studies"
 

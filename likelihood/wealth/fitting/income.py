@@ -64,7 +64,8 @@ class ReportedIncome:
         self._density = np.exp(-0.5 * self._z**2) / math.sqrt(2.0 * math.pi)
         # Differences of the nearer tail keep their digits far from the mean.
         above, tail = self._z > 0, ndtr(-np.abs(self._z))
-        self._chances = _steps(np.where(above, -tail, tail)) + _steps(above * 1.0, last=1.0)
+        tails = _steps(np.where(above, -tail, tail))
+        self._chances = np.add(tails, _steps(above.astype(np.float64), last=1.0))
 
     def table(self) -> FloatArray:
         """Return the probabilities, in the units of the law's bins."""

@@ -61,7 +61,7 @@ def fit_waves(
     asked = [shared] if isinstance(shared, str) else shared
     shared = tuple(dict.fromkeys(_checks.choice("free parameter to share", n, free) for n in asked))
     labels, models, fits = list(map(str, waves)), [], []
-    workers = {"n_jobs": n_jobs, "scheduler": scheduler, "progress": progress}
+    workers: dict[str, Any] = {"n_jobs": n_jobs, "scheduler": scheduler, "progress": progress}
     with pulse(progress):
         for label, sample in zip(labels, waves.values(), strict=True):
             try:

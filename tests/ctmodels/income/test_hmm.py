@@ -204,7 +204,7 @@ def test_elbow_rises_at_a_falling_rate():
         ("wages.csv", "must be numbers"),
         (pd.DataFrame(np.eye(20)), "to_numpy"),
         (pd.Series([1, 2], pd.MultiIndex.from_tuples([(1, 1), (1, 1)])), "no repeats"),
-        (pd.Series([1, 2], pd.MultiIndex.from_tuples([(1, 1), (1, 10**12)])), "memory"),
+        (pd.Series([1, 2, 3], pd.MultiIndex.from_product([[1], [1, 2, 10**12]])), "memory"),
     ],
 )
 def test_bad_data(data, message):
