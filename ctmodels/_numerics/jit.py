@@ -36,13 +36,15 @@ def kernel(function: Any = None, /, *, fastmath: bool = False, allocates: bool =
         return functools.partial(kernel, fastmath=fastmath, allocates=allocates)
     if INTERPRETED:
         return _interpreted(function)
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+    # A call that is not inlined goes to whichever copy of the callee a process loaded first, and
+    # the copies round differently. A worker would then disagree with the process that compiled.
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "forceinline": True}
     options["fastmath"] = _FAST if fastmath else False
     if not allocates:
         options["_nrt"] = False
     compiled: Any = numba.njit(**options)(function)
     with contextlib.suppress(RuntimeError, OSError):  # no folder is writable
-        compiled._cache = KernelCache(function, f"{fastmath and sorted(_FAST)} {allocates}")
+        compiled._cache = KernelCache(function, f"{fastmath and sorted(_FAST)} {allocates} whole")
     return compiled
 
 

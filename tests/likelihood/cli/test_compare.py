@@ -29,7 +29,8 @@ def test_the_economy_behind_the_data_wins_and_the_run_resumes(cli, simulated, tm
 
     refused = cli(*arguments)
     assert refused.status == 2
-    assert all(path.name in refused.err for path in tmp_path.glob("*.*"))
+    results = {path.name for path in tmp_path.glob("*.*")} - {"ctmodels-manifest.json"}
+    assert results and all(name in refused.err for name in results)
 
     log = (tmp_path / "checkpoint" / "M4" / "tasks.log").read_bytes()
     other = cli(*arguments, "--overwrite", "--moments", "corr_C_I")
