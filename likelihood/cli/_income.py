@@ -14,7 +14,7 @@ _LARGEST_LOG = 25.0  # of an income, in any currency
 
 def read_income(file: str, period: float | None, nodes: str | None, states: str | None) -> Any:
     """Return the income process in a file, or in the --out folder of ``ctmodels earnings``."""
-    from ctmodels._checks import choice, count
+    from ctmodels._checks import count
 
     path = Path(file) / "estimate.json" if Path(file).is_dir() else Path(file)
     counts = None if nodes is None else parse_names(nodes)
@@ -30,6 +30,7 @@ def read_income(file: str, period: float | None, nodes: str | None, states: str 
 
 
 def _converted(path: Path, states: str | None, **options: Any) -> Any:
+    from ctmodels._checks import choice
     from ctmodels.income import in_continuous_time
     from likelihood import Estimate, load_chain
 
