@@ -31,7 +31,8 @@ class Rich(NamedTuple):
     @property
     def alike(self) -> bool:
         """Whether the income state makes no difference to them."""
-        return bool(np.ptp(self.returns) < 1e-13 and np.ptp(self.discount) == 0)
+        returns, discount = self.returns.tolist(), self.discount.tolist()  # faster than np.ptp
+        return bool(max(returns) - min(returns) < 1e-13 and max(discount) == min(discount))
 
     def mpc(self) -> FloatArray:
         """Return the share of wealth that is consumed in a year, by state.
