@@ -26,6 +26,10 @@ STORED = Path(__file__).with_name("stored")
         ("resampled_fit", "ResampledFit", "alpha", 0.36008536, 0.00103324),
         ("earnings_fit", "EarningsFit", "persistence", 0.86898699, 0.0665572),
         ("risk_fit", "RiskFit", "intercept", 8.8228037, 4.37296),
+        ("since_0_1/series", "SeriesFit", "tfp_decay", 0.084146044, 0.285387),
+        ("since_0_1/waves", "WaveFits", "gamma", 1.9663848, 0.229387),
+        ("since_0_1/perpetual_youth", "WealthFit", "rho", 0.060532811, 0.00562188),
+        ("since_0_1/two_assets", "WealthFit", "rho", 0.040310232, 0.000383678),
     ],
 )
 def test_an_estimate_loads_whole(tmp_path, name, kind, parameter, estimate, error):
@@ -44,8 +48,9 @@ def test_an_estimate_loads_whole(tmp_path, name, kind, parameter, estimate, erro
 
 def test_every_kind_of_estimate_loads_in_a_fresh_process():
     files = [str(path) for path in STORED.glob("*_fit.json")] + [str(STORED / "bootstrap.json")]
+    files += map(str, STORED.glob("since_0_1/*.json"))
     code = "import sys, likelihood; print(len([likelihood.Estimate.load(f) for f in sys.argv[1:]]))"
-    assert subprocess.check_output([sys.executable, "-c", code, *files], text=True).strip() == "6"
+    assert subprocess.check_output([sys.executable, "-c", code, *files], text=True).strip() == "10"
 
 
 def test_a_fit_brings_its_economy():
