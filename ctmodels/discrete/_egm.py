@@ -22,6 +22,16 @@ def _segment(knots: FloatArray, point: float, j: int) -> int:
     return j
 
 
+@inline
+def nearest_segment(knots: FloatArray, point: float, j: int) -> int:
+    """The segment that holds ``point``, or the nearest one, searching from segment ``j``."""
+    while j > 0 and point < knots[j]:
+        j -= 1
+    while j < len(knots) - 2 and point > knots[j + 1]:
+        j += 1
+    return j
+
+
 @kernel
 def interpolate(knots: FloatArray, values: FloatArray, points: FloatArray, out: FloatArray) -> None:
     """Interpolate linearly at ascending points, and extrapolate beyond both ends."""

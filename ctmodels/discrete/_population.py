@@ -16,7 +16,7 @@ import numpy as np
 from ctmodels._numerics.jit import inline, kernel
 from ctmodels._typing import FloatArray
 from ctmodels.discrete._ages import Life, Plan
-from ctmodels.discrete._egm import mix
+from ctmodels.discrete._egm import mix, nearest_segment
 
 _ROUNDING = 1e-13  # a variance below this share of the second moment is rounding
 _NEGLIGIBLE = 1e-200  # a mass so small that dividing by it could overflow
@@ -42,16 +42,6 @@ def follow_cohort(
     start = np.array(initial, dtype=float), float(wealth)
     _forward(grid, plan.endogenous, life.income, life.r, inflows, *start, *cohort)
     return cohort
-
-
-@inline
-def _segment(knots: FloatArray, point: float, j: int) -> int:
-    """The segment that holds ``point``, or the nearest one, searching from segment ``j``."""
-    while j > 0 and point < knots[j]:
-        j -= 1
-    while j < len(knots) - 2 and point > knots[j + 1]:
-        j += 1
-    return j
 
 
 @inline
@@ -117,7 +107,7 @@ def _forward(
     cells, saved = np.zeros((states, 3 * nodes)), np.zeros((states, 3 * nodes))
     held, spent = np.zeros(4), np.zeros(4)
     for s in range(states):
-        _deposit(cells[s], grid, _segment(grid, first_wealth, 0), first_wealth, initial[s])
+        _deposit(cells[s], grid, nearest_segment(grid, first_wealth, 0), first_wealth, initial[s])
     for t in range(ages):
         for s in range(states):
             now, ahead, knots, i, j = cells[s], saved[s], endogenous[t, s], 0, 0
@@ -131,12 +121,12 @@ def _forward(
                 for wealth, weight in ((low, total * share), (high, total * (1.0 - share))):
                     if weight == 0.0:
                         continue
-                    i = _segment(grid, wealth, i)
+                    i = nearest_segment(grid, wealth, i)
                     upper = min((wealth - grid[i]) / (grid[i + 1] - grid[i]), 1.0)
                     mass[t, s, i] += weight * (1.0 - max(upper, 0.0))
                     mass[t, s, i + 1] += weight * max(upper, 0.0)
                     cash = (1 + r) * wealth + income[t, s]
-                    j = _segment(knots, cash, j)
+                    j = nearest_segment(knots, cash, j)
                     slope = (grid[j + 1] - grid[j]) / (knots[j + 1] - knots[j])
                     saving = max(grid[j] + slope * (cash - knots[j]), 0.0)
                     _deposit(ahead, grid, j, saving, weight)

@@ -231,3 +231,12 @@ def _rates_from_probabilities(matrix: FloatArray, repair: bool) -> FloatArray:
             f"be {rates[i, j]:.3g} a period. Pass repair=True to set negative rates to zero."
         )
     return np.where(rates > rounding, rates, 0.0)
+
+
+def check_income(income: object) -> None:
+    """Raise unless a continuous-time economy can take this as its income process."""
+    if not isinstance(income, JumpProcess):
+        raise InputError(
+            "income must be a PoissonIncome, LadderIncome or DiffusionIncome; got "
+            f"{type(income).__name__}. Convert a MarkovChain with its to_poisson()."
+        )

@@ -79,6 +79,14 @@ def parse_names(text: str | None) -> list[str]:
     return [name.strip() for name in (text or "").split(",") if name.strip()]
 
 
+def parse_whole_numbers(flag: str, text: str, example: str) -> tuple[int, ...]:
+    """Split ``7,3,3``."""
+    parts = parse_names(text)
+    if not parts or not all(part.isdecimal() and len(part) < 9 for part in parts):
+        raise InputError(f"{flag} takes whole numbers, such as {example}; got {text!r}.")
+    return tuple(map(int, parts))
+
+
 def parse_pairs(flag: str, items: Iterable[str] | None, form: str) -> dict[str, str]:
     """Split repeated or comma-separated ``name=value`` items."""
     pairs = {}

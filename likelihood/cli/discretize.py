@@ -19,6 +19,7 @@ from likelihood.cli._common import (
     option,
     parse_names,
     parse_pairs,
+    parse_whole_numbers,
     prepare_out,
 )
 from likelihood.cli._reading import Reading
@@ -133,7 +134,8 @@ def command(
     from ctmodels.income import _catalog
     from likelihood._text import format_table
 
-    sizes, (subject, record) = _parse_sizes(n), source.load()
+    sizes = list(parse_whole_numbers("--n", n, "7 or 9,3"))
+    subject, record = source.load()
     names = [name.replace("-", "_") for name in parse_names(methods)]
     names = names or _catalog.usual_methods(subject)
     files = [f"{name}.{kind}" for name in names for kind in ("csv", "json")]
@@ -156,13 +158,6 @@ def command(
         _write(out, report, curve, settings)
     elif not as_json:
         note("Add --out DIR to write the chains and the figure.")
-
-
-def _parse_sizes(text: str) -> list[int]:
-    parts = parse_names(text)
-    if not parts or not all(part.isdecimal() and len(part) < 9 for part in parts):
-        raise InputError(f"--n takes whole numbers, such as 7 or 9,3; got {text!r}.")
-    return [int(part) for part in parts]
 
 
 def _parse_value(name: str, text: str) -> Any:

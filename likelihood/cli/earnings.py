@@ -21,6 +21,7 @@ from likelihood.cli._common import (
     option,
     parse_names,
     parse_settings,
+    parse_whole_numbers,
     prepare_out,
 )
 from likelihood.cli._reading import Reading
@@ -59,7 +60,7 @@ class Data:
             source = simulate_earnings(seed=seed)
             options["earnings"] = self.earnings or (None if self.formula else "log_earnings")
         if self.ages is not None:
-            options["ages"] = _whole_numbers("--ages", self.ages.replace("-", ","), "25,60")
+            options["ages"] = parse_whole_numbers("--ages", self.ages.replace("-", ","), "25,60")
         return read_earnings(source, **options, **self.reading.options())
 
 
@@ -180,7 +181,7 @@ def command(
             "--mixture has an estimator of its own, the Gibbs sampler. Leave out --method, "
             "--weights, --lags, --min-pairs, --murphy-topel, --bootstrap and --posterior."
         )
-    sizes = None if n is None else _whole_numbers("--n", n, "7,3,3")
+    sizes = None if n is None else parse_whole_numbers("--n", n, "7,3,3")
     asked = {"draws.csv": replications or mixture.components, "mixtures.csv": mixture.components}
     extra = {**asked, "posterior.nc": posterior, "chain.json": n, "chain.csv": n}
     prepare_out(out, [*_FILES, *(name for name in extra if extra[name])], overwrite)
@@ -206,13 +207,6 @@ def command(
             report.add_chain(sizes)
     finally:
         report.finish()
-
-
-def _whole_numbers(flag: str, text: str, example: str) -> tuple[int, ...]:
-    parts = parse_names(text)
-    if not parts or not all(part.isdecimal() and len(part) < 9 for part in parts):
-        raise InputError(f"{flag} takes whole numbers, such as {example}; got {text!r}.")
-    return tuple(map(int, parts))
 
 
 def _periods(text: str) -> list[int]:

@@ -130,7 +130,7 @@ class Statistics:
             self._among_top(fraction) if fraction < 1 else np.ones(self._mass.size),
         )
         mass, _, consumed, _, beyond = Population.of(solver)
-        member, mpc = self._total(inside), means.rich_mpc(solver)
+        member, mpc = self._total(inside), readout.rich_mpc(solver)
         # Whoever joins the group pushes out a household at its threshold.
         marginal: Any = 0.0
         if fraction < 1:

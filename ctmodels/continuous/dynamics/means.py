@@ -26,16 +26,9 @@ def wealth(solver: Solver) -> Total:
     return Total(readout.points_of(solver.nodes, solver.policy), 1.0, signed_widths(solver))
 
 
-def rich_mpc(solver: Solver) -> Any:
-    """Return the share of the wealth past the grid that is consumed a year, by type and state."""
-    if solver.top is None:
-        return 0.0
-    return np.array([rich.returns for rich in solver.problem.rich()]) - solver.top.growth
-
-
 def consumption(solver: Solver, population: Population) -> Total:
     """Return mean consumption."""
-    return Total(population.consumed, rich_mpc(solver), by_consumed=1.0, of_rich=1.0)
+    return Total(population.consumed, readout.rich_mpc(solver), by_consumed=1.0, of_rich=1.0)
 
 
 def efficiency(household: Any) -> Total:

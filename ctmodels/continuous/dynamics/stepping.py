@@ -32,8 +32,8 @@ from ctmodels.continuous.scheme.arrays import (
     Terms,
 )
 from ctmodels.continuous.scheme.elimination import factor, solve, solve_transposed
-from ctmodels.continuous.scheme.hjb import improve, linearise
-from ctmodels.continuous.scheme.moves import choose_moves, fill_chain
+from ctmodels.continuous.scheme.hjb import choose, improve, linearise
+from ctmodels.continuous.scheme.moves import fill_chain
 from ctmodels.continuous.scheme.solver import Solver
 
 _MAX_ITER = 60
@@ -109,17 +109,10 @@ def _choose(
     states: int | None,
     rich: Richness,
 ) -> None:
-    """Set consumption, earnings and the policy from log consumption."""
+    """Set marginal utility from log consumption, and then all that follows from the two."""
     size = choices.c.size
-    log_c = choices.log_c.reshape(size)
-    scaled_exp(log_c, -terms.gamma, choices.slope.reshape(size))
-    scaled_exp(log_c, 1.0, choices.c.reshape(size))
-    if terms.elasticity > 0.0:
-        scaled_exp(log_c, -terms.gamma * terms.elasticity, choices.earned.reshape(size))
-        for i in range(choices.c.shape[0]):
-            for j in range(choices.c.shape[1]):
-                choices.earned[i, j] *= terms.earnings[j]
-    choose_moves(nodes, terms, choices, centering, states, rich)
+    scaled_exp(choices.log_c.reshape(size), -terms.gamma, choices.slope.reshape(size))
+    choose(nodes, terms, choices, centering, states, rich)
 
 
 @in_place

@@ -9,7 +9,7 @@ import numpy as np
 from ctmodels import _checks
 from ctmodels._arguments import checked
 from ctmodels.errors import InputError
-from ctmodels.income.poisson import JumpProcess, PoissonIncome
+from ctmodels.income.poisson import JumpProcess, PoissonIncome, check_income
 from ctmodels.parameters import Parametrised
 
 # Employment and unemployment in the United States (Parra-Alvarez, Posch and Wang, 2017, Table 1).
@@ -31,11 +31,7 @@ class Savers(Parametrised):
     _CHECKS_ITS_FIELDS = True
 
     def __post_init__(self) -> None:
-        if not isinstance(self.income, JumpProcess):
-            raise InputError(
-                "income must be a PoissonIncome, LadderIncome or DiffusionIncome; got "
-                f"{type(self.income).__name__}. Convert a MarkovChain with its to_poisson()."
-            )
+        check_income(self.income)
         self._set("gamma", _checks.number("gamma", self.gamma, above=0))
         self._set("rho", self._checked_rho())
         limit = _checks.number("borrowing_limit", self.borrowing_limit, at_most=0)

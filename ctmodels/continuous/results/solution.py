@@ -99,10 +99,7 @@ class Solution:
 
         Where hours are chosen, it is net of their disutility.
         """
-        problem, value = self._solver.problem, self._solver.value
-        if 0 < abs(1.0 - problem.gamma) < NEAR_LOG:  # Here the kernels subtract a constant.
-            value = value + problem.annuity()[:, None] / (1.0 - problem.gamma)
-        return side_by_side(value).copy()
+        return readout.value_function(self._solver.problem, self._solver.value)
 
     @cached_property
     def saving(self) -> FloatArray:

@@ -13,7 +13,7 @@ from ctmodels import _checks
 from ctmodels._arguments import checked
 from ctmodels._summary import Summary
 from ctmodels._typing import FloatArray
-from ctmodels.continuous.dynamics import means, schedule
+from ctmodels.continuous.dynamics import schedule
 from ctmodels.continuous.dynamics.clock import Clock
 from ctmodels.continuous.dynamics.linear import Economy
 from ctmodels.continuous.dynamics.paths import PathFinder, Sweeper
@@ -22,7 +22,6 @@ from ctmodels.continuous.dynamics.stepping import held_by
 from ctmodels.continuous.results.aggregates import aggregates_at
 from ctmodels.continuous.results.endpoints import Gains, baseline_on, find_ends
 from ctmodels.continuous.scheme import fokker_planck, readout
-from ctmodels.continuous.scheme.moves import NEAR_LOG
 from ctmodels.continuous.scheme.solver import MAX_BLOCK_ENTRIES, Solver
 from ctmodels.distribution import WealthDistribution
 from ctmodels.errors import InputError, ModelWarning, caller_level
@@ -235,7 +234,7 @@ class Transition:
         for date, (point, law) in enumerate(zip(self._points, self.wealth, strict=True)):
             solver, mass = sweeper.at(date), shares * sweeper.mass[date]
             spent = np.vdot(mass, readout.spending(solver)[0])
-            spent += np.sum(shares[:, 0] * sweeper.beyond[date] * means.rich_mpc(solver))
+            spent += np.sum(shares[:, 0] * sweeper.beyond[date] * readout.rich_mpc(solver))
             row = aggregates_at(point._replace(totals={**point.totals, "consumption": spent}))
             change = np.vdot(held_by(solver, mass), sweeper.value[date]) - value
             gain = self._gains.share(change / worth) if self._same_tastes else np.nan
@@ -245,10 +244,7 @@ class Transition:
     @cached_property
     def value(self) -> FloatArray:
         """The value function on learning of the path, shape (nodes, states)."""
-        problem, value = self._sweeper.problems[0], self._sweeper.value[0]
-        if 0 < abs(1.0 - problem.gamma) < NEAR_LOG:  # Here the kernels subtract a constant.
-            value = value + problem.annuity()[:, None] / (1.0 - problem.gamma)
-        return readout.side_by_side(value).copy()
+        return readout.value_function(self._sweeper.problems[0], self._sweeper.value[0])
 
     @cached_property
     def welfare(self) -> FloatArray:

@@ -147,6 +147,27 @@ def improve(nodes: Nodes, terms: Terms, choices: Choices, states: int | None) ->
     return change / terms.gamma if math.isfinite(total) else math.inf
 
 
+@inline
+def choose(
+    nodes: Nodes,
+    terms: Terms,
+    choices: Choices,
+    centering: float,
+    states: int | None,
+    rich: Richness,
+) -> None:
+    """Set consumption, earnings and the policy from log consumption and marginal utility."""
+    size = choices.c.size
+    log_c = choices.log_c.reshape(size)
+    scaled_exp(log_c, 1.0, choices.c.reshape(size))
+    if rich is not None and terms.elasticity > 0.0:
+        scaled_exp(log_c, -terms.gamma * terms.elasticity, choices.earned.reshape(size))
+        for i in range(nodes.wealth.size):
+            for j in range(state_count(states)):
+                choices.earned[i, j] *= terms.earnings[j]
+    choose_moves(nodes, terms, choices, centering, states, rich)
+
+
 def _advance(
     nodes: Nodes,
     terms: Terms,
@@ -174,13 +195,7 @@ def _advance(
         step = improve(nodes, terms, choices, states)
         scaled_log(slope, -1.0 / terms.gamma, log_c)
     if first or step < math.inf:
-        scaled_exp(log_c, 1.0, choices.c.reshape(size))
-        if rich is not None and terms.elasticity > 0.0:
-            scaled_exp(log_c, -terms.gamma * terms.elasticity, choices.earned.reshape(size))
-            for i in range(nodes.wealth.size):
-                for j in range(state_count(states)):
-                    choices.earned[i, j] *= terms.earnings[j]
-        choose_moves(nodes, terms, choices, centering, states, rich)
+        choose(nodes, terms, choices, centering, states, rich)
         if step > tol and not last:
             fill_chain(terms.generator, terms.discount, choices.policy, rows, states)
             linearise(nodes, terms, choices, rows, kill, centering, states, rich)

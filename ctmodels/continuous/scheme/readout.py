@@ -4,11 +4,12 @@ Functions that return shape (types, nodes, states) say nothing of shape. :func:`
 that into the (nodes, types times states) that users see.
 """
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ctmodels._typing import FloatArray
+from ctmodels.continuous.problem import HouseholdProblem
 from ctmodels.continuous.scheme import moves
 from ctmodels.continuous.scheme.arrays import ABOVE, BELOW, MOVE, THETA, Nodes
 from ctmodels.continuous.scheme.fokker_planck import LOG_WEIGHT, WEIGHT
@@ -46,12 +47,25 @@ def spending(solver: Solver) -> tuple[FloatArray, FloatArray]:
     return consumed, earned
 
 
+def value_function(problem: HouseholdProblem, value: FloatArray) -> FloatArray:
+    """Return the kernels' ``value`` side by side, for utility ``c**(1 - gamma) / (1 - gamma)``."""
+    if 0 < abs(1.0 - problem.gamma) < moves.NEAR_LOG:  # Here the kernels subtract a constant.
+        value = value + problem.annuity()[:, None] / (1.0 - problem.gamma)
+    return side_by_side(value).copy()
+
+
+def rich_mpc(solver: Solver) -> Any:
+    """Return the share of the wealth past the grid that is consumed a year, by type and state."""
+    if solver.top is None:
+        return 0.0
+    return np.array([rich.returns for rich in solver.problem.rich()]) - solver.top.growth
+
+
 def consumption_beyond(solver: Solver, beyond: FloatArray) -> float:
     """Return mean consumption out of the wealth past the grid, given by type and state."""
     if solver.top is None:
         return 0.0
-    returns = np.array([rich.returns for rich in solver.problem.rich()])
-    return float(solver.problem.type_shares @ (beyond * (returns - solver.top.growth)).sum(axis=1))
+    return float(solver.problem.type_shares @ (beyond * rich_mpc(solver)).sum(axis=1))
 
 
 def node_consumption(solver: Solver) -> tuple[FloatArray, FloatArray]:

@@ -6,13 +6,13 @@ Arrays have shape (states, liquid nodes, illiquid nodes). In the formulas ``q`` 
 value of liquid wealth, which equals marginal utility, and ``p`` that of illiquid wealth.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ctmodels._numerics.jit import inline, kernel
 from ctmodels._typing import FloatArray
+from ctmodels.utility import crra
 
 # Within this distance of gamma = 1, utility has 1 subtracted from its numerator, to stay finite.
 # Elsewhere it has not, so that the tiny differences in value among the rich keep their digits.
@@ -96,9 +96,7 @@ def utility(c: float, q: float, gamma: float) -> float:
     """Return the utility of ``c``, whose marginal utility is ``q``."""
     if abs(1.0 - gamma) >= NEAR_LOG:
         return q * c / (1.0 - gamma)
-    if gamma == 1.0:
-        return math.log(c)
-    return math.expm1((1.0 - gamma) * math.log(c)) / (1.0 - gamma)
+    return crra(c, gamma)
 
 
 @kernel(allocates=False)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ctmodels import _checks
+from ctmodels import _checks, mesh
 from ctmodels._typing import FloatArray, IntArray
 from ctmodels.continuous.two_assets._problem import Grid, Problem
 from ctmodels.errors import InputError
@@ -110,8 +110,7 @@ def coarsened(grid: Grid, fewest: int) -> Grid | None:
 
 def halved(grid: Grid) -> Grid:
     """Return the grid with a node in the middle of each cell."""
-    places = [np.arange(2 * nodes.size - 1) / 2 for nodes in grid]
-    return Grid(*(np.interp(x, x[::2], nodes) for x, nodes in zip(places, grid, strict=True)))
+    return Grid(*map(mesh.halved, grid))
 
 
 def locate(nodes: FloatArray, points: FloatArray) -> tuple[IntArray, FloatArray]:

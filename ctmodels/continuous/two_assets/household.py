@@ -17,7 +17,7 @@ from ctmodels.continuous.two_assets._solver import GridSolution
 from ctmodels.continuous.two_assets.income import TwoPartIncome
 from ctmodels.continuous.two_assets.solution import TwoAssetSolution
 from ctmodels.errors import InputError
-from ctmodels.income.poisson import JumpProcess, PoissonIncome
+from ctmodels.income.poisson import JumpProcess, PoissonIncome, check_income
 from ctmodels.parameters import Parametrised, central_difference
 
 _DEFAULT_INCOME = PoissonIncome(levels=[0.8, 1.3], rates=[[0, 1 / 3], [1 / 3, 0]])
@@ -62,11 +62,7 @@ class TwoAssetSavers(Parametrised):
     _CHECKS_ITS_FIELDS = True
 
     def __post_init__(self) -> None:
-        if not isinstance(self.income, JumpProcess):
-            raise InputError(
-                "income must be a PoissonIncome, LadderIncome or DiffusionIncome; got "
-                f"{type(self.income).__name__}. Convert a MarkovChain with its to_poisson()."
-            )
+        check_income(self.income)
         if self.income.effects.size > 1:
             raise InputError("Two assets have no permanent types. Set fixed_effect_sd to 0.")
         self._check("gamma", "rho", above=0)

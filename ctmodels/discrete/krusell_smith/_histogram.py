@@ -6,7 +6,7 @@ import numpy as np
 
 from ctmodels._numerics.jit import inline, kernel
 from ctmodels._typing import FloatArray, IntArray
-from ctmodels.discrete._egm import mix
+from ctmodels.discrete._egm import mix, nearest_segment
 from ctmodels.discrete.krusell_smith._environment import Environment
 from ctmodels.discrete.krusell_smith._households import Households, polynomial_weights
 
@@ -120,7 +120,7 @@ def _save(
                 continue
             up = _position(grid, segments[s, i], saving[s, i])
             if up < 0 or up > 1:
-                segments[s, i] = _search(grid, segments[s, i], saving[s, i])
+                segments[s, i] = nearest_segment(grid, saving[s, i], segments[s, i])
                 up = min(max(_position(grid, segments[s, i], saving[s, i]), 0.0), 1.0)
             out[s, np.uint64(segments[s, i])] += (1 - up) * mass[s, i]
             out[s, np.uint64(segments[s, i] + 1)] += up * mass[s, i]
@@ -130,12 +130,3 @@ def _save(
 def _position(grid: FloatArray, j: int, point: float) -> float:
     low, high = grid[np.uint64(j)], grid[np.uint64(j + 1)]  # unsigned: no wrap-around test
     return (point - low) / (high - low)
-
-
-@inline
-def _search(grid: FloatArray, j: int, point: float) -> int:
-    while j < len(grid) - 2 and point > grid[j + 1]:
-        j += 1
-    while j > 0 and point < grid[j]:
-        j -= 1
-    return j
