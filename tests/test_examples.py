@@ -6,10 +6,11 @@ from pathlib import Path
 
 import pytest
 
-FOLDER = Path(__file__).parents[1] / "examples"
+FOLDER = Path(__file__).parents[1] / "examples" / "replication"
+SCRIPTS = sorted(set(FOLDER.glob("[a-z]*.py")) - {FOLDER / "us_brackets.py"})
 
 
-@pytest.mark.parametrize("script", sorted(FOLDER.glob("[a-z]*.py")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("script", SCRIPTS, ids=lambda path: path.stem)
 def test_the_quick_version(script, tmp_path, monkeypatch, capsys):
     monkeypatch.syspath_prepend(FOLDER)
     monkeypatch.chdir(tmp_path)

@@ -41,7 +41,7 @@ def test_the_scf(cli, data_dir, year):
 
 
 def test_the_example_is_what_its_script_makes(data_dir):
-    script = Path(__file__).parents[3] / "examples" / "data" / "us_brackets.py"
+    script = Path(__file__).parents[3] / "examples" / "replication" / "us_brackets.py"
     table = runpy.run_path(str(script))["brackets"](data_dir / "scf_2016.csv.gz")
     example = read_wealth("example:us")
     assert example.edges[1:].tolist() == table["upper"].tolist()

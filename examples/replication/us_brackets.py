@@ -1,6 +1,6 @@
 """Make the brackets of ``example:us`` from the 2016 Survey of Consumer Finances.
 
-    python examples/data/us_brackets.py scf:2016 > likelihood/data/examples/us_2016.csv
+    python examples/replication/us_brackets.py scf:2016 > likelihood/data/examples/us_2016.csv
 
 The source is the Federal Reserve Board's summary extract, which is in the public domain. Give a
 file with its columns networth and wgt, or scf:2016 to download it. The Board reissues old waves in
