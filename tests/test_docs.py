@@ -1,36 +1,192 @@
-"""The code in the README and the manual runs, and the links lead somewhere."""
+"""Every code block in the README and the manual runs, and the links lead somewhere.
 
+A page's blocks run from top to bottom in one empty folder. Its ``python`` blocks share a namespace,
+its ``console`` blocks hold ``ctmodels`` commands, and its ``text`` blocks show output.
+"""
+
+import configparser
+import contextlib
+import io
 import re
+import shlex
+import zlib
 from pathlib import Path
+from typing import NamedTuple
 
 import pytest
+from markdown_it import MarkdownIt
+
+from likelihood.cli.main import main
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+README, INDEX = ROOT / "README.md", ROOT / "docs/index.md"
+PAGES = [README, *sorted(ROOT.glob("docs/**/*.md"))]
+# These pages say how to install and test the project, which the tests cannot do to themselves.
+ABOUT_THE_CHECKOUT = {README, ROOT / "docs/architecture.md"}
+# Only the Python blocks of these pages run, for as long as their other blocks have this checksum.
+UNCONVERTED = {
+    "aggregate_shocks": 3997288927,
+    "cli": 1437356868,
+    "comparison": 3590703037,
+    "data": 2152452067,
+    "earnings": 4082259222,
+    "economies": 2946083487,
+    "fitting": 1182587635,
+    "identification": 3783271257,
+    "income": 1061649828,
+    "joining": 404289950,
+    "moments": 1612968210,
+    "policy": 3308865460,
+    "posterior": 2637367483,
+    "replication/discretization": 2809846144,
+    "replication/earnings_risk": 3508849571,
+    "replication/life_cycle": 3230032606,
+    "replication/model_comparison": 2370575473,
+    "replication/two_step": 2010315632,
+    "replication/wealth_likelihood": 1657666679,
+    "reporting": 2122924402,
+    "studies": 4166502863,
+    "surveys": 502653947,
+    "tutorial": 516705397,
+    "two_assets": 268719095,
+}
+
+
+class Block(NamedTuple):
+    language: str
+    line: int
+    code: str
+
+
+def blocks(page):
+    tokens = MarkdownIt().parse(page.read_text("utf-8"))
+    return [
+        Block(token.info.strip(), token.map[0] + 1, token.content)
+        for token in tokens
+        if token.type in ("fence", "code_block")
+    ]
+
+
+def commands(code):
+    """Split a console block into the words of each command."""
+    lines = code.replace("\\\n", " ").splitlines()
+    return [words for line in lines if (words := shlex.split(line, comments=True))]
+
+
+def run_ctmodels(words):
+    """Run ``ctmodels ...`` or ``ctmodels ... > file`` in this process."""
+    arguments, target = (words[1:-2], words[-1]) if words[-2:-1] == [">"] else (words[1:], None)
+    assert not {"|", "<", ">", ">>", "&&", ";"} & set(arguments), f"Needs a shell: {words}"
+    with contextlib.ExitStack() as stack:
+        if target:
+            file = stack.enter_context(open(target, "w", encoding="utf-8"))
+            stack.enter_context(contextlib.redirect_stdout(file))
+        stop = stack.enter_context(pytest.raises(SystemExit))
+        main(arguments)
+    assert not stop.value.code, f"Exit status {stop.value.code}: {shlex.join(words)}"
+
+
+def check_against_the_checkout(words):
+    """Make sure that a command names a target, an extra or a script that exists."""
+    match words:
+        case ["make", target]:
+            assert f"\n{target}:" in (ROOT / "Makefile").read_text("utf-8"), words
+        case ["pip", "install", what] if found := re.fullmatch(r"\.(?:\[(.+)\])?", what):
+            setup = configparser.ConfigParser()
+            setup.read(ROOT / "setup.cfg", "utf-8")
+            extras = found[1].split(",") if found[1] else []
+            assert set(extras) <= set(setup["options.extras_require"]), words
+        case _:
+            assert len(words) == 1 and (ROOT / words[0]).is_file(), f"Cannot check {words}"
+
+
+def checksum(page):
+    return zlib.crc32("".join(b.code for b in blocks(page) if b.language != "python").encode())
+
+
+def run_page(page):
+    """Run a page's blocks in the current folder, and return what they printed."""
+    namespace, printed = {"__name__": "__main__"}, io.StringIO()
+    unconverted = UNCONVERTED.get(name(page)) == checksum(page)
+    with contextlib.redirect_stdout(printed):
+        for block in blocks(page):
+            if unconverted and block.language != "python":
+                continue
+            where = f"{page.name}, line {block.line}"
+            assert block.language in ("python", "console", "text"), f"{where}: {block.language!r}"
+            if block.language == "python":
+                # The padding makes a traceback show the page's own lines.
+                exec(compile("\n" * block.line + block.code, str(page), "exec"), namespace)
+            elif block.language == "console":
+                for words in commands(block.code):
+                    if words[0] == "ctmodels":
+                        run_ctmodels(words)
+                    else:
+                        assert page in ABOUT_THE_CHECKOUT, f"{where}: cannot run {words[0]}"
+                        check_against_the_checkout(words)
+    return printed.getvalue()
+
+
+def name(page):
+    return f"replication/{page.stem}" if page.parent.name == "replication" else page.stem
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=name)
+def test_every_block_runs(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run_page(page)
+
+
+def test_blocks_share_their_folder_in_order(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (page := tmp_path / "page.md").write_text(
+        "```python\nname = 'drawn.csv'\n```\n"
+        "```console\nctmodels simulate \\\n  -n 7 > drawn.csv  # seven households\n```\n"
+        "```python\nprint(len(open(name).readlines()))\n```\n"
+    )
+    assert run_page(page) == "8\n"
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if "```python" in p.read_text("utf-8")], ids=lambda p: p.stem
+    "text, complaint",
+    [
+        ("```sh\nctmodels solve\n```", "line 1: 'sh'"),
+        ("```\nctmodels solve\n```", "line 1: ''"),
+        ("Indented:\n\n    ctmodels solve", "line 3: ''"),
+        ("```console\nctmodels fit absent.csv\n```", "Exit status 2"),
+        ("```console\nctmodels simulate | head\n```", "Needs a shell"),
+        ("```console\nmake test\n```", "cannot run make"),
+        ("- In a list:\n  ```python\n  assert False, 'reached'\n  ```", "reached"),
+    ],
 )
-def test_the_python_blocks_run(page, tmp_path, monkeypatch):
-    blocks = re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
-    assert blocks
+def test_a_block_that_does_not_run_fails(text, complaint, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    exec(compile("\n".join(blocks), page.name, "exec"), {"__name__": "__main__"})
+    (page := tmp_path / "page.md").write_text(text)
+    with pytest.raises(AssertionError, match=complaint):
+        run_page(page)
+
+
+@pytest.mark.parametrize("line", ["make absent", "pip install .[absent]", ".ci/absent", "ls -l"])
+def test_a_command_that_the_checkout_lacks_fails(line):
+    with pytest.raises(AssertionError):
+        check_against_the_checkout(line.split())
+
+
+def links(page):
+    return re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text("utf-8"))
 
 
 def test_links_lead_somewhere():
     for page in PAGES:
-        for target, anchor in re.findall(r"\]\(([\w./-]+)#?([\w-]*)\)", page.read_text("utf-8")):
-            assert (page.parent / target).exists(), (page.name, target)
+        for target, anchor in links(page):
+            linked = page.parent / target if target else page
+            assert linked.exists(), (page.name, target)
             if anchor:
-                headings = re.findall(r"^#+ (.*)", (page.parent / target).read_text("utf-8"), re.M)
+                headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.M)
                 slugs = [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
                 assert anchor in slugs, (page.name, target, anchor)
 
 
-def test_the_readme_lists_every_page():
-    readme = PAGES[0].read_text("utf-8")
-    assert [
-        page.name for page in PAGES[1:] if page.relative_to(ROOT).as_posix() not in readme
-    ] == []
+def test_the_index_lists_every_page():
+    listed = {INDEX.parent / target for target, _ in links(INDEX)}
+    assert set(PAGES) - listed == {README, INDEX}
