@@ -12,7 +12,7 @@ from ctmodels._numerics.jit import kernel
 from ctmodels._typing import FloatArray
 from ctmodels.discrete._egm import interpolate, invert_euler, mix
 from ctmodels.discrete._power import power
-from ctmodels.discrete._value import inverse_utility, utility
+from ctmodels.utility import inverse_utility, utility
 
 _NEVER = 1e100  # the cash at which saving would begin at the last age
 

@@ -10,33 +10,15 @@ from ctmodels._typing import FloatArray
 from ctmodels.discrete._linear import Moves, discounted_sum
 from ctmodels.discrete._steady import Problem, Steady, saving_policy
 from ctmodels.errors import ConvergenceError
+from ctmodels.utility import NEAR_LOG, inverse_utility, utility
 
 _TOL = 1e-11
 _MAX_STEPS = 100
-# Near gamma = 1, c^(1 - gamma) / (1 - gamma) is a huge constant plus log c, which it would round
-# away, so the constant is taken out. Farther off, that would round away the utility of the rich.
-_NEAR_LOG = 0.05
 
 
 def lifetime_utility(worth: FloatArray, gamma: float, annuity: FloatArray | float) -> FloatArray:
     """The discounted sum of `crra` at the constant consumption ``worth``."""
     return annuity * (utility(worth, gamma) - utility(np.ones(()), gamma))
-
-
-def utility(consumption: FloatArray, gamma: float) -> FloatArray:
-    """`crra`, up to a constant that is chosen to keep the most digits."""
-    power = 1 - gamma
-    if abs(power) >= _NEAR_LOG:
-        return consumption**power / power
-    return np.expm1(power * np.log(consumption)) / power if power else np.log(consumption)
-
-
-def inverse_utility(value: FloatArray, gamma: float) -> FloatArray:
-    """The consumption whose utility is ``value``."""
-    power = 1 - gamma
-    if abs(power) >= _NEAR_LOG:
-        return (power * value) ** (1 / power)
-    return np.exp(np.log1p(power * value) / power if power else value)
 
 
 def equivalent_consumption(problem: Problem, steady: Steady) -> FloatArray:
@@ -68,4 +50,4 @@ def equivalent_consumption(problem: Problem, steady: Steady) -> FloatArray:
 
 def _rounding(gamma: float) -> float:
     """The relative error of a round trip through utility."""
-    return 2e-14 / (min(abs(1 - gamma), 1.0) if abs(1 - gamma) >= _NEAR_LOG else 0.5)
+    return 2e-14 / (min(abs(1 - gamma), 1.0) if abs(1 - gamma) >= NEAR_LOG else 0.5)

@@ -17,7 +17,6 @@ from ctmodels.continuous.dynamics.simulation import simulate
 from ctmodels.continuous.dynamics.stepping import held_by
 from ctmodels.continuous.results.features import features
 from ctmodels.continuous.scheme import readout
-from ctmodels.continuous.scheme.moves import NEAR_LOG
 from ctmodels.continuous.scheme.readout import side_by_side
 from ctmodels.continuous.scheme.solver import Solver
 from ctmodels.continuous.stationary import refinement
@@ -25,6 +24,7 @@ from ctmodels.continuous.stationary.planning import Level
 from ctmodels.continuous.stationary.totals import totals
 from ctmodels.distribution import WealthDistribution
 from ctmodels.inequality import statistics_if_defined
+from ctmodels.utility import NEAR_LOG
 
 if TYPE_CHECKING:
     import pandas as pd

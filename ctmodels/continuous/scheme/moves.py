@@ -35,12 +35,9 @@ from ctmodels.continuous.scheme.arrays import (
     cells_in_use,
 )
 from ctmodels.continuous.scheme.elimination import state_count
+from ctmodels.utility import utility_of
 
 CENTERING = {"centered": 0.5, "upwind": 0.0}
-
-# Within this distance of gamma = 1 utility keeps the constant of `crra`, which makes it smooth in
-# gamma. Elsewhere the constant would swamp the value function of the rich.
-NEAR_LOG = 0.1
 
 
 @in_place
@@ -49,9 +46,7 @@ def felicity(
 ) -> float:
     """Return the utility of consumption, less the disutility of the hours that earn ``earned``."""
     effort = slope * earned * (elasticity / (1.0 + elasticity))
-    if abs(1.0 - gamma) >= NEAR_LOG:
-        return c * slope * (1.0 / (1.0 - gamma)) - effort
-    return (log_c if gamma == 1.0 else math.expm1((1.0 - gamma) * log_c) / (1.0 - gamma)) - effort
+    return utility_of(gamma, log_c, c * slope) - effort
 
 
 @in_place

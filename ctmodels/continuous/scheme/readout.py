@@ -16,6 +16,7 @@ from ctmodels.continuous.scheme.fokker_planck import LOG_WEIGHT, WEIGHT
 from ctmodels.continuous.scheme.solver import Solver
 from ctmodels.distribution import WealthDistribution
 from ctmodels.pareto import ParetoTailed
+from ctmodels.utility import subtracted_constant
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -49,8 +50,8 @@ def spending(solver: Solver) -> tuple[FloatArray, FloatArray]:
 
 def value_function(problem: HouseholdProblem, value: FloatArray) -> FloatArray:
     """Return the kernels' ``value`` side by side, for utility ``c**(1 - gamma) / (1 - gamma)``."""
-    if 0 < abs(1.0 - problem.gamma) < moves.NEAR_LOG:  # Here the kernels subtract a constant.
-        value = value + problem.annuity()[:, None] / (1.0 - problem.gamma)
+    if constant := subtracted_constant(problem.gamma):
+        value = value + problem.annuity()[:, None] * constant
     return side_by_side(value).copy()
 
 

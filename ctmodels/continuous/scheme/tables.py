@@ -9,9 +9,9 @@ import numpy as np
 from ctmodels._typing import FloatArray
 from ctmodels.continuous.problem import HouseholdProblem
 from ctmodels.continuous.scheme.arrays import Nodes, Terms
-from ctmodels.continuous.scheme.moves import NEAR_LOG
 from ctmodels.continuous.tails import Rich
 from ctmodels.errors import InputError
+from ctmodels.utility import NEAR_LOG
 
 _GAMMA, _INTEREST, _VARIANCE, _DEATH, _ELASTICITY = range(5)
 _BY_STATE = [HouseholdProblem._fields.index(x) for x in ("income", "rho", "generator", "earnings")]

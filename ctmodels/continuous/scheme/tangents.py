@@ -28,19 +28,11 @@ from ctmodels.continuous.scheme.arrays import (
 )
 from ctmodels.continuous.scheme.elimination import pull_up, push_down, state_count, substitute
 from ctmodels.continuous.scheme.fokker_planck import RATIO, WEIGHT, is_pinned, shares
-from ctmodels.continuous.scheme.moves import NEAR_LOG, felicity, least_consumption, staying
+from ctmodels.continuous.scheme.moves import least_consumption, staying
+from ctmodels.utility import utility_by_gamma
 
 D_THETA, D_RISE, D_FALL, D_ABOVE, D_BELOW = range(5)  # the third axis of a policy's derivatives
 TANGENT_FIELDS = 5
-
-
-@in_place
-def _utility_by_gamma(gamma: float, log_c: float, c: float, slope: float) -> float:
-    x = (1.0 - gamma) * log_c
-    if abs(1.0 - gamma) < NEAR_LOG and abs(x) < 1e-3:
-        return -log_c * log_c * (0.5 + x * (1.0 / 3.0 + x / 8.0))
-    utility = felicity(gamma, 0.0, log_c, c, slope, 0.0)
-    return (utility - c * slope * log_c) * (1.0 / (1.0 - gamma))
 
 
 @in_place
@@ -104,7 +96,7 @@ def hjb_source(
                     )
                     m = lower if option else i
                     p, log, spent, pay = slope[m, j], log_c[m, j], c[m, j], earned[m, j]
-                by_gamma = weight * _utility_by_gamma(gamma, log, spent, p)
+                by_gamma = weight * utility_by_gamma(gamma, log, spent * p)
                 total += d_y * (weight * p + by_saving)
                 total += d_gamma * (by_gamma + by_saving * spent * log * per_gamma)
                 if rich is not None:

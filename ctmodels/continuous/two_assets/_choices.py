@@ -11,12 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ctmodels._numerics.jit import inline, kernel
+from ctmodels._numerics.roots import narrowed, safeguarded
 from ctmodels._typing import FloatArray
-from ctmodels.utility import crra
+from ctmodels.utility import NEAR_LOG, crra
 
-# Within this distance of gamma = 1, utility has 1 subtracted from its numerator, to stay finite.
-# Elsewhere it has not, so that the tiny differences in value among the rich keep their digits.
-NEAR_LOG = 0.05
 # The most that marginal utility may fall in one iteration. A value function that is still flat
 # somewhere would call for unbounded spending there, from which Newton's method recovers slowly.
 _LARGEST_FALL = 4.0
@@ -112,11 +110,8 @@ def _stay_put(cash: float, guess: float, gamma: float, account: Account) -> floa
         step = left / slope
         if abs(step) <= 1e-13 * c:
             return c + step
-        if left > 0.0:
-            low = c
-        else:
-            high = c
-        c = c + step if low < c + step < high else 0.5 * (low + high)
+        low, high = narrowed(low, high, c, left)
+        c, _ = safeguarded(c, step, low, high, np.inf)
     return c
 
 

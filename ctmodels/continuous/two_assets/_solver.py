@@ -8,9 +8,10 @@ from ctmodels._numerics.vector_math import scaled_exp, scaled_log
 from ctmodels._typing import FloatArray
 from ctmodels.continuous.two_assets import _choices, _grids
 from ctmodels.continuous.two_assets._chain import Chain
-from ctmodels.continuous.two_assets._choices import NEAR_LOG, Budget, Policy
+from ctmodels.continuous.two_assets._choices import Budget, Policy
 from ctmodels.continuous.two_assets._problem import Grid, Problem
 from ctmodels.errors import ConvergenceError
+from ctmodels.utility import inverse_utility, subtracted_constant, utility
 
 # Iteration stops once the change in value is worth this share of consumption, at every node.
 _TOLERANCE = 1e-8
@@ -58,8 +59,7 @@ class GridSolution:
 
     def value_offset(self) -> float:
         """Return the value of the constant that the scheme subtracts from utility near the log."""
-        power = 1.0 - self.problem.gamma
-        return 1.0 / (power * self.problem.discount) if 0 < abs(power) < NEAR_LOG else 0.0
+        return subtracted_constant(self.problem.gamma) / self.problem.discount
 
     def mass_weights(self) -> FloatArray:
         """Return weights under which an error in the masses is small for mean wealth too."""
@@ -123,14 +123,14 @@ class GridSolution:
         cash = self.budget.cash[:, 0]
         income = 0.5 * (cash + problem.newborns @ cash)
         consumption = income[:, None, None] + problem.discount * wealth
-        return _value_of(consumption, problem), consumption
+        return utility(consumption, problem.gamma) / problem.discount, consumption
 
     def _guess_from(self, start: "GridSolution") -> tuple[FloatArray, FloatArray]:
         """Interpolate the constant consumption that is as good as the value: it is near linear."""
-        equivalent = _equivalent_of(start.value, start.problem)
+        equivalent = inverse_utility(start.problem.discount * start.value, start.problem.gamma)
         consumption = _grids.interpolate(start.policy.consumption, start.grid, self.grid)
         equivalent = _grids.interpolate(equivalent, start.grid, self.grid)
-        return _value_of(equivalent, self.problem), consumption
+        return utility(equivalent, self.problem.gamma) / self.problem.discount, consumption
 
 
 def budget_on(problem: Problem, grid: Grid) -> Budget:
@@ -145,20 +145,3 @@ def _power(x: FloatArray, exponent: float) -> FloatArray:
     scaled_log(x.reshape(-1), 1.0, logs)
     scaled_exp(logs, exponent, result)
     return result.reshape(x.shape)
-
-
-def _value_of(consumption: FloatArray, problem: Problem) -> FloatArray:
-    """Return the value of constant consumption."""
-    power = 1.0 - problem.gamma
-    if abs(power) >= NEAR_LOG:
-        return _power(consumption, power) / (power * problem.discount)
-    logs = np.log(consumption)
-    return (np.expm1(power * logs) / power if power else logs) / problem.discount
-
-
-def _equivalent_of(value: FloatArray, problem: Problem) -> FloatArray:
-    """Invert :func:`_value_of`."""
-    power, flow = 1.0 - problem.gamma, problem.discount * value
-    if abs(power) >= NEAR_LOG:
-        return _power(np.abs(power * flow), 1.0 / power)
-    return np.exp(np.log1p(power * flow) / power if power else flow)

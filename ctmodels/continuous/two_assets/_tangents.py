@@ -9,10 +9,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ctmodels._numerics.jit import kernel
 from ctmodels._typing import FloatArray
-from ctmodels.continuous.two_assets._choices import NEAR_LOG
 from ctmodels.continuous.two_assets._problem import Problem
 from ctmodels.continuous.two_assets._solver import GridSolution
+from ctmodels.utility import utility_by_gamma
 
 _TOLERANCE = 1e-8  # of the linear solves
 
@@ -91,7 +92,7 @@ class _Linearisation:
         d_gain = q * d_cash + p * d_inflow - d.discount * solved.value
         d_gain += np.tensordot(d_generator, solved.value, 1)
         if d.gamma:
-            d_gain += d.gamma * _utility_by_gamma(c, gamma)
+            d_gain += d.gamma * _by_gamma(c, q, gamma)
         chain, weights = self.backward
         d_value = chain.solve(d_gain, weights, _TOLERANCE)
 
@@ -108,11 +109,10 @@ class _Linearisation:
         return d_drift + drift_by_log_q * d_log_q, d_growth
 
 
-def _utility_by_gamma(c: FloatArray, gamma: float) -> FloatArray:
-    """Return the derivative in gamma of the scheme's utility."""
-    power, logs = 1.0 - gamma, np.log(c)
-    if abs(power) >= NEAR_LOG:
-        return c**power / power * (1.0 / power - logs)
-    if abs(power) < 1e-5:  # The next formula would lose half its digits.
-        return -(logs**2) * (0.5 + power * logs / 3.0)
-    return (np.expm1(power * logs) / power - logs * c**power) / power
+@kernel
+def _by_gamma(c: FloatArray, q: FloatArray, gamma: float) -> FloatArray:
+    """Return the derivative of utility in ``gamma`` at each node."""
+    slopes = np.empty(c.shape)
+    for node in np.ndindex(c.shape):
+        slopes[node] = utility_by_gamma(gamma, np.log(c[node]), c[node] * q[node])
+    return slopes
