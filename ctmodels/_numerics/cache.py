@@ -7,6 +7,7 @@ because loading damaged machine code ends the process without an exception.
 
 import contextlib
 import hashlib
+import importlib
 import os
 import pickle
 import sys
@@ -17,6 +18,7 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 from ctmodels._numerics.stamp import stamp
@@ -30,6 +32,16 @@ class KernelCache(FunctionCache):
     def __init__(self, function: Any, options: str) -> None:
         super().__init__(function)
         self._cache_file: Any = _Files(Path(self.cache_path), function, options)
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """Return a stored kernel, or None.
+
+        numba's own method first imports all that it could compile, and SciPy's linear algebra with
+        it. That takes longer than a whole fit, and stored machine code needs only numba's memory
+        manager. If there is something to compile after all, the compiler imports the rest.
+        """
+        rtsys.initialize(target_context)
+        return self._load_overload(sig, target_context)
 
     def save_overload(self, sig: Any, data: Any) -> None:
         """Store a compiled kernel, if the disk allows."""
@@ -51,6 +63,8 @@ class _Files:
         digest, payload = content[:_DIGEST_BYTES], content[_DIGEST_BYTES:]
         if digest != self._digest(payload):
             return None
+        if b"_numba_hashsecret" in payload:  # Hashing text needs a key that this module defines.
+            importlib.import_module("numba.cpython.hashing")
         try:
             stored_key, data = pickle.loads(payload)
         except (ImportError, AttributeError):  # the class of an argument has moved
