@@ -17,7 +17,6 @@ from numba.core import cgutils
 from numba.core.typeconv import Conversion
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin, lower_cast, models, register_model
-from numba.np.arrayobj import populate_array
 
 from ctmodels._numerics.jit import INTERPRETED
 from ctmodels._typing import FloatArray
@@ -156,7 +155,7 @@ def _viewing(width: int) -> Any:
         def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             floats = context.make_array(array)(context, builder, arguments[0])
             view = context.make_array(kind)(context, builder)
-            populate_array(
+            context.populate_array(
                 view,
                 data=builder.bitcast(floats.data, view.data.type),
                 shape=cgutils.unpack_tuple(builder, floats.shape)[:-1],

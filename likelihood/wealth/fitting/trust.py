@@ -51,14 +51,15 @@ def implausible(implied: pd.Series) -> Iterator[str]:
 
 def rivals(params: pd.Series, bse: pd.Series, optima: pd.DataFrame) -> Iterator[str]:
     """Warn of another optimum that the data do not reject, or else of a rugged likelihood."""
-    from scipy.special import chdtri
-
     allowed = (_APART * bse).fillna(_APART_WITHOUT_ERROR * params.abs())
     apart = (optima[params.index] - params).abs() / allowed.where(allowed > 0)
     farthest = apart.fillna(0.0).max(axis=1)
     own = farthest.idxmin()  # The estimates were polished from the optimum nearest to them.
     gaps = optima.loc[own, "llf_gap"] - optima["llf_gap"]
-    close = (2.0 * gaps.abs() < chdtri(params.size, 0.05)) & optima["converged"] & (farthest > 1)
+    if (close := optima["converged"] & (farthest > 1)).any():
+        from scipy.special import chdtri  # which takes longer to import than a fit to run
+
+        close &= 2.0 * gaps.abs() < chdtri(params.size, 0.05)
     if len(found := optima.index[close].drop(own, errors="ignore")):
         rival, name = found[0], apart.loc[found[0]].idxmax()
         yield (
