@@ -1,7 +1,7 @@
 # Each target builds the virtual environment that it needs, and rebuilds it when setup.cfg changes.
 PYTHON ?= python3
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint docs bench clean
 
 demo: .venv/installed
 	.venv/bin/ctmodels fit example:us --economy perpetual-youth
@@ -15,14 +15,19 @@ lint: .venv-test/installed
 	.venv-test/bin/mypy
 	.venv-test/bin/lint-imports
 
+docs: .venv-test/installed
+	rm -rf build/docs
+	.venv-test/bin/sphinx-build --quiet --fail-on-warning docs build/docs
+	@echo "Open build/docs/index.html"
+
 bench: .venv-bench/installed
 	.venv-bench/bin/python benchmarks/run.py
 
 clean:
-	rm -rf .venv .venv-test .venv-bench build *.egg-info
+	rm -rf .venv .venv-test .venv-bench build docs/reference *.egg-info
 
 .venv/installed: EXTRAS =
-.venv-test/installed: EXTRAS = [test,lint]
+.venv-test/installed: EXTRAS = [test,lint,docs]
 .venv-bench/installed: EXTRAS = [bench]
 
 %/installed: setup.cfg

@@ -27,6 +27,7 @@ PACKAGES = [
     )
 ]
 GENERATED = "<!-- Written by tests/interface.py from the code. -->\n"
+RESULTS = "Functions and methods return these. There is no need to import them."
 
 
 class Shown(str):
@@ -131,50 +132,101 @@ def record():
     return "\n".join(lines) + "\n"
 
 
+def markdown(text):
+    """Turn a docstring's markup into Markdown's."""
+    return re.sub(r":\w+:`~?(?:[\w.]*\.)?([^`]*)`", r"`\1`", text).replace("``", "`")
+
+
 def cell(text):
-    return (
-        re.sub(r":\w+:`~?(?:[\w.]*\.)?([^`]*)`", r"`\1`", text)
-        .replace("``", "`")
-        .replace("|", r"\|")
-    )
+    return markdown(text).replace("|", r"\|")
+
+
+def first_paragraph(thing):
+    return " ".join(inspect.getdoc(thing).split("\n\n")[0].split())
+
+
+def purpose(package):
+    return first_paragraph(importlib.import_module(package))
+
+
+def api_entry(name, thing, called):
+    lines = [f"- **`{name}`**: {markdown(first_paragraph(thing))}"]
+    if called:
+        lines.append(f"  Call it with `{called}`.")
+    methods = [f"`{n}`" for n, s, _ in members(thing) if s] if inspect.isclass(thing) else []
+    return [*lines, f"  Methods: {', '.join(methods)}."] if methods else lines
 
 
 def api_page():
-    lines = ["# Python reference", "", GENERATED, "`help(name)` gives units, shapes and sources."]
+    lines = ["# Python reference", "", GENERATED]
+    lines += [
+        "These are the public names, by package. Each has a docstring with units, shapes and",
+        "sources: follow its link on the site that `make docs` builds, or call `help(name)`.",
+    ]
+    everything = []
     for package, things in exported():
-        lines += ["", f"## {package}", "", "| name | what it is | methods |", "|---|---|---|"]
+        everything += things.values()
+        lines += ["", f"## {package}", "", markdown(purpose(package)), ""]
         for name, thing in things.items():
-            methods = (
-                [f"`{n}`" for n, s, _ in members(thing) if s] if inspect.isclass(thing) else []
-            )
-            summary = " ".join(inspect.getdoc(thing).split("\n\n")[0].split())
-            lines.append(
-                f"| `{name}{cell(signature(thing))}` | {cell(summary)} | {', '.join(methods)} |"
-            )
+            lines += api_entry(name, thing, signature(thing))
+    lines += ["", "## Results", "", RESULTS, ""]
+    for cls in sorted(returned(everything), key=lambda cls: cls.__name__):
+        lines += api_entry(cls.__name__, cls, "")
     return "\n".join(lines) + "\n"
+
+
+def option_name(flag):
+    return spelled(flag) if flag.param_type_name == "option" else flag.metavar or flag.name.upper()
+
+
+def option_row(flag):
+    if flag.param_type_name == "argument":
+        return f"| `{option_name(flag)}` | {cell(flag.help or '')} |"
+    value = "" if flag.is_flag or not flag.metavar else f" {flag.metavar}"
+    stated = flag.show_default and not flag.is_flag and flag.default is not None
+    default = f" ({flag.default})" if stated else ""
+    return f"| `{cell(spelled(flag) + value)}` | {cell(flag.help or '')}{default} |"
+
+
+def option_tables(options):
+    """Return a table for each group of options, as --help has them."""
+    groups = {}
+    for flag in options:
+        groups.setdefault(flag.rich_help_panel, []).append(option_row(flag))
+    lines = []
+    for group, rows in groups.items():
+        lines += ["", f"### {group}"] if group and len(groups) > 1 else []
+        lines += ["", "| option | meaning |", "|---|---|", *rows]
+    return lines
 
 
 def cli_page():
     lines = ["# Command reference", "", GENERATED]
-    lines += ["Results go to standard output, and progress to standard error. The exit status is 2"]
     lines += [
-        "after a mistake, and 130 after Ctrl-C. Only `--overwrite` replaces files in `--out`."
+        "Results go to standard output, and progress to standard error. The exit status is 2 after",
+        "a mistake, and 130 after Ctrl-C. Only `--overwrite` replaces files in `--out`. Defaults",
+        "are in brackets, and the files in the examples stand for your own.",
+        "",
+        "| command | what it does |",
+        "|---|---|",
+        *(f"| [{name}](#{name}) | {c.short_help} |" for name, c in commands().items()),
     ]
     first_seen = {}
     for name, command in commands().items():
         text, _, example = inspect.cleandoc(command.help).partition("\b")
-        calls = [line.strip() for line in example.splitlines()[2:]]
-        lines += ["", f"## {name}", "", text.strip(), "", "```console", *calls, "```", ""]
-        lines += ["| option | meaning |", "|---|---|"]
-        shared = {}
+        lines += ["", f"## {name}", "", text.strip(), ""]
+        for call in example.replace("\\\n", " ").splitlines()[2:]:
+            words, _, remark = (" ".join(part.split()) for part in call.partition("#"))
+            lines.append(f"- `{words}`" + (f": {remark}" if remark else ""))
+        options = {name: []}
         for flag in flags(command):
-            if (home := first_seen.setdefault((spelled(flag), flag.help), name)) != name:
-                shared.setdefault(home, []).append(f"`{spelled(flag)}`")
-            else:
-                lines.append(f"| `{spelled(flag)}` | {cell(flag.help or '')} |")
-        lines += [
-            f"| {', '.join(names)} | as in [{home}](#{home}) |" for home, names in shared.items()
-        ]
+            home = first_seen.setdefault((spelled(flag), flag.help), name)
+            options.setdefault(home, []).append(flag)
+        own = options.pop(name)
+        for home, shared in options.items():
+            names = ", ".join(f"`{option_name(flag)}`" for flag in shared)
+            lines += ["", f"As in [{home}](#{home}), it takes {names}."]
+        lines += option_tables(own)
     return "\n".join(lines) + "\n"
 
 

@@ -14,9 +14,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pytest
+import typer
 from markdown_it import MarkdownIt
 
-from likelihood.cli.main import main
+from likelihood.cli.main import app, main
 
 ROOT = Path(__file__).parents[1]
 README, INDEX = ROOT / "README.md", ROOT / "docs/index.md"
@@ -26,7 +27,6 @@ ABOUT_THE_CHECKOUT = {README, ROOT / "docs/architecture.md"}
 # Only the Python blocks of these pages run, for as long as their other blocks have this checksum.
 UNCONVERTED = {
     "aggregate_shocks": 3997288927,
-    "cli": 1437356868,
     "comparison": 3590703037,
     "data": 2152452067,
     "earnings": 4082259222,
@@ -170,6 +170,18 @@ def test_a_block_that_does_not_run_fails(text, complaint, tmp_path, monkeypatch)
 def test_a_command_that_the_checkout_lacks_fails(line):
     with pytest.raises(AssertionError):
         check_against_the_checkout(line.split())
+
+
+def test_commands_named_in_the_text_exist_with_their_options():
+    """These need a download, the reader's own file or minutes, and so are not run."""
+    known = typer.main.get_command(app).commands
+    for page in PAGES:
+        for command, rest in re.findall(
+            r"`ctmodels ([a-z]\S*?)( [^`]*)?`", page.read_text("utf-8")
+        ):
+            assert command in known, (page.name, command)
+            options = {o for p in known[command].params for o in p.opts + p.secondary_opts}
+            assert set(re.findall(r" (--[\w-]+)", rest)) <= {*options, "--help"}, (page.name, rest)
 
 
 def links(page):
