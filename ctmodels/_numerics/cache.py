@@ -7,7 +7,6 @@ because loading damaged machine code ends the process without an exception.
 
 import contextlib
 import hashlib
-import importlib
 import os
 import pickle
 import sys
@@ -63,8 +62,6 @@ class _Files:
         digest, payload = content[:_DIGEST_BYTES], content[_DIGEST_BYTES:]
         if digest != self._digest(payload):
             return None
-        if b"_numba_hashsecret" in payload:  # Hashing text needs a key that this module defines.
-            importlib.import_module("numba.cpython.hashing")
         try:
             stored_key, data = pickle.loads(payload)
         except (ImportError, AttributeError):  # the class of an argument has moved

@@ -43,6 +43,8 @@ def kernel(function: Any = None, /, *, fastmath: bool = False, allocates: bool =
     if not allocates:
         options["_nrt"] = False
     compiled: Any = numba.njit(**options)(function)
+    # Other packages' extensions of numba are slow to import, and the compiler loads them anyway.
+    compiled._compilation_chain_init_hook = lambda: None
     with contextlib.suppress(RuntimeError, OSError):  # no folder is writable
         compiled._cache = KernelCache(function, f"{fastmath and sorted(_FAST)} {allocates} whole")
     return compiled

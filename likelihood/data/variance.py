@@ -192,14 +192,17 @@ def resampler(sample: WealthSample) -> Callable[[np.random.Generator], FloatArra
 
     if units.copies.max() > 1:
         return by_frequency
+    # Each stratum draws one unit fewer than it has, and their weights make up for that.
     stratum = np.repeat(np.arange(sizes.size), np.maximum(sizes - 1, 0).astype(int))
-    starts, inflation = (sizes.cumsum() - sizes)[stratum], sizes / np.maximum(sizes - 1.0, 1.0)
+    starts, choices = (sizes.cumsum() - sizes)[stratum], sizes[stratum]
+    inflation, lone = (sizes / np.maximum(sizes - 1.0, 1.0))[units.stratum], np.flatnonzero(alone)
 
     def by_unit(rng: np.random.Generator) -> FloatArray:
-        drawn = order[(starts + sizes[stratum] * rng.random(stratum.size)).astype(int)]
-        factors = np.bincount(drawn, minlength=order.size) * inflation[units.stratum]
-        factors[alone] = rng.exponential(size=alone.sum())
-        return weights * factors[units.of_row]
+        drawn = (starts + choices * rng.random(stratum.size)).astype(int)
+        drawn = drawn if sizes.size == 1 else order[drawn]
+        factors = np.bincount(drawn, minlength=order.size) * inflation
+        factors[lone] = rng.exponential(size=lone.size)
+        return weights * (factors if sample.clusters is None else factors[units.of_row])
 
     return by_unit
 

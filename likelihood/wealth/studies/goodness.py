@@ -1,16 +1,14 @@
 """One table of what fits: the data, the economy as the survey would show it, and a z-score."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ctmodels._typing import FloatArray, Seed
-from ctmodels.distribution import WealthDistribution
 from ctmodels.errors import InputError
-from ctmodels.inequality import Lorenz
+from likelihood.data._reweighted import describe
 from likelihood.data.sample import WealthSample
 from likelihood.data.variance import design_covariance
 from likelihood.wealth.core import Likelihood
@@ -22,6 +20,7 @@ from likelihood.wealth.survey.measurement import as_surveyed
 
 _QUANTILES = {"p25": 0.25, "p50": 0.5, "p75": 0.75, "p90": 0.9, "p99": 0.99}
 _SHARES = ("gini", "bottom_50", "top_20", "top_5", "top_1")
+_TOPS = np.array([0.5, 0.2, 0.05, 0.01])
 # Each bootstrap draw is a pass over the rows. A large sample gets fewer, down to the number that
 # leaves a standard error uncertain by 13% of itself.
 _MOST_DRAWS, _FEWEST_DRAWS, _ROW_VISITS = 200, 30, 7_000_000
@@ -102,15 +101,13 @@ class _WealthFigures:
     def of_data(self, weights: FloatArray) -> FloatArray:
         """Return the figures for a weight on each row of the sample."""
         nil = weights[self._nil].sum() / weights.sum() if self._sees_nil else math.nan
-        wealth, shares = self._data.wealth, weights[self._data.rows]
-        shares = shares / shares.sum()
-        below = shares.cumsum()
+        wealth = self._data.wealth
+        below, mean, gini, tops = describe(wealth, weights.take(self._data.rows), _TOPS)
         if self._tops is None:
             quantiles = wealth[np.minimum(below.searchsorted(self._levels), wealth.size - 1)]
         else:
             quantiles = self._within_brackets(below)
-        inequality = self._inequality(lambda: Lorenz(wealth, shares))
-        return np.array([nil, *quantiles, (shares * wealth).sum(), *inequality])
+        return np.array([nil, *quantiles, mean, *self._inequality(gini, tops)])
 
     def of_model(self) -> FloatArray:
         """Return the figures of the economy."""
@@ -121,7 +118,11 @@ class _WealthFigures:
             quantiles = law.ppf(self._levels)
         else:
             quantiles = self._within_brackets(law.cdf(np.minimum(self._tops, law.edges[-1])))
-        return np.array([nil, *quantiles, law.mean(), *self._inequality(lambda: law)])
+        try:
+            inequality = self._inequality(law.gini(), law.top_share(_TOPS))
+        except InputError:  # Mean wealth is not positive.
+            inequality = [math.nan] * len(_SHARES)
+        return np.array([nil, *quantiles, law.mean(), *inequality])
 
     def _within_brackets(self, below: FloatArray) -> FloatArray:
         """Return quantiles by interpolation between the brackets' ends, for data and model."""
@@ -129,13 +130,8 @@ class _WealthFigures:
         known = np.isfinite(self._tops) & (self._tops >= self._data.limit)
         return np.interp(self._levels, below[known], self._tops[known], math.nan, math.nan)
 
-    def _inequality(self, build: Callable[[], Lorenz | WealthDistribution]) -> list[float]:
-        try:
-            curve = build()
-            tops = curve.top_share(np.array([0.5, 0.2, 0.05, 0.01]))
-            figures = [curve.gini(), 1.0 - tops[0], *tops[1:]]
-        except InputError:  # Mean wealth is not positive.
-            return [math.nan] * len(_SHARES)
+    def _inequality(self, gini: float, tops: FloatArray) -> list[float]:
+        figures = [gini, 1.0 - tops[0], *tops[1:]]
         return figures if self._has_shares else [math.nan] * len(_SHARES)
 
     def targeted(self) -> list[str]:
