@@ -23,7 +23,8 @@ if __name__ == "__main__":
     rows = {}
     for name, path in paths(40 if example.quick else 200).items():
         rows[name] = {
-            "r at first": path.r[1],
+            "r on impact": path.r[0],
+            "r a step later": path.r[1],
             "r at last": path.r[-1],
             "welfare gain": path.aggregates["welfare"].iloc[0],
             "Newton steps": path.iterations,
