@@ -96,8 +96,8 @@ def replicated(model, fit, method, rng):
     design = SurveyDesign(replicates=ReplicateWeights(table, method, rows=CLUSTER))
     other.sample = WealthSample(data.sample.wealth, data.sample.weights, design=design)
     each, information, _ = without_spikes(objective, fit.params.to_numpy(), ALL, data.size)
-    meat = other.meat(each, objective.edges, objective.last)
-    bse = np.sqrt(covariance(information, FREE, meat=meat)[0].diagonal())
+    score_cov = other.score_covariance(each, objective.edges, objective.last)
+    bse = np.sqrt(covariance(information, FREE, score_cov=score_cov)[0].diagonal())
     return [*bse.tolist(), *inequality_errors(other)[SHOWN[2:]]]
 
 

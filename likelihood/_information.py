@@ -9,6 +9,9 @@ from ctmodels._typing import FloatArray
 
 # Eigenvalues of the unit-diagonal information below this are rounding error, not curvature.
 FLAT = 1e-10
+_IN_A_FLAT_DIRECTION = (
+    1e-6  # the share of a parameter in flat directions that is more than rounding
+)
 
 
 class Spectrum(NamedTuple):
@@ -35,16 +38,16 @@ def covariance(
     information: FloatArray,
     names: Sequence[str],
     *,
-    meat: FloatArray | None = None,
+    score_cov: FloatArray | None = None,
     flat: float = FLAT,
 ) -> tuple[FloatArray, list[str]]:
-    """Return the inverse information, or the sandwich around ``meat``, and warnings.
+    """Return the inverse information, or the sandwich around ``score_cov``, and warnings.
 
     Parameters that move along a flat direction get NaN rows and columns, and a warning names
     them. The others are estimable, so their entries do not depend on how the rest is inverted.
     """
     inverse, unidentified = generalised_inverse(information, flat)
-    matrix = inverse if meat is None else inverse @ meat @ inverse
+    matrix = inverse if score_cov is None else inverse @ score_cov @ inverse
     matrix[unidentified, :] = matrix[:, unidentified] = np.nan
     if not unidentified.any():
         return matrix, []
@@ -62,4 +65,6 @@ def generalised_inverse(
     values, vectors, scale = Spectrum.of(information)
     curved = values > flat
     basis = vectors[:, curved] / scale[:, None]
-    return (basis / values[curved]) @ basis.T, (vectors[:, ~curved] ** 2).sum(axis=1) > 1e-6
+    return (basis / values[curved]) @ basis.T, (vectors[:, ~curved] ** 2).sum(
+        axis=1
+    ) > _IN_A_FLAT_DIRECTION

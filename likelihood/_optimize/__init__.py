@@ -1,1 +1,1 @@
-"""Maximising an objective inside bounds."""
+"""Maximising an objective inside bounds: the coordinates, the trust region and the multistart."""

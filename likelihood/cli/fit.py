@@ -67,8 +67,8 @@ def command(
       ctmodels fit 2013.csv 2016.csv --weight wgt --economy perpetual-youth --share rho_sd
     """
     from ctmodels._checks import count
-    from likelihood.wealth.fitting.maximum import MAX_STARTS
-    from likelihood.wealth.fitting.pulse import pulse
+    from likelihood._optimize.multistart import MAX_STARTS
+    from likelihood.wealth.fitting.progress import showing_progress
     from likelihood.wealth.studies.held import checked_ranges
 
     if starts is not None:
@@ -82,12 +82,12 @@ def command(
                 "--sensitivity, --vary, --compare-income and --income-states take one wave at a "
                 "time. Leave them out, or fit each wave by itself."
             )
-        with pulse():
+        with showing_progress():
             return waves.run(data, model, options, out, overwrite, json)
     prepare_out(out, _FILES + _MORE_FILES, overwrite)
     with_income = _with_income(data, compare_income)
     sample = data.read() or model.simulated(seed)
-    with pulse():
+    with showing_progress():
         if model.income_states is None:
             checked_ranges(likelihood := model.likelihood(sample), ranges)
             result = fit = likelihood.fit(**options)

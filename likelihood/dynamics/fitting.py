@@ -10,21 +10,23 @@ import pandas as pd
 from ctmodels import _checks
 from ctmodels._typing import FloatArray
 from ctmodels.errors import InputError
-from likelihood._optimize.trust_region import Coordinates, Optimum, maximise
-from likelihood._transform import Transform
+from likelihood._optimize.coordinates import Coordinates
+from likelihood._optimize.multistart import SAME_LOGLIKE, multistart
+from likelihood._optimize.transform import Transform
+from likelihood._optimize.trust_region import Optimum, maximise
 from likelihood.dynamics import report
 from likelihood.dynamics.objective import Objective
 from likelihood.dynamics.result import SeriesFit
-from likelihood.runs import run_tasks
 from likelihood.runs._progress import progress_bar
 
 # Rates of decay a year. Slower than the first, a shock outlasts the horizon; faster than the
 # second, it is gone within the first few dates.
 _DECAYS, _USUAL_DECAY = (0.01, 12.0), 0.2
 _SIZES = (1e-3, 1e3)  # the range of a volatility or an error, around its first value
-# The gain in log-likelihood at which a climb stops. The economy's own parameters are differenced
-# across small jumps, and this is a seventh of a standard error.
+# The gain in log-likelihood at which the optimiser stops. The economy's own parameters are
+# differenced across small jumps, so theirs is larger: a seventh of a standard error.
 _TOL, _STRUCTURAL_TOL = 1e-7, 1e-2
+_START_SPREAD = 1.0  # of random starts, in logs: the first values are only orders of magnitude
 _RIVAL = 3.0  # another maximum is reported if its log-likelihood is within this of the best
 _PRIORS = {"decay": (0.2, 1.5), "volatility": (0.02, 2.5), "error": (0.003, 2.0)}  # median, log sd
 
@@ -100,7 +102,7 @@ def fit(
     if model.free:
         model._anchor_at(model.economy_at(first), model.survey)
     own = Transform(bounds.lower[:count], bounds.upper[:count])
-    optima = _climbs(model._objective, first[:count], own, starts, seed, max_iter)
+    optima = _shock_optima(model._objective, first[:count], own, starts, seed, max_iter)
     best, theta = optima[0], np.append(optima[0].theta, first[count:])
     coordinates = Coordinates(bounds, theta)
     # Without a survey the estimates may end far from the economy for which the grid was chosen.
@@ -125,7 +127,7 @@ def _ticker(show: Any, steps: Iterator[int]) -> Any:
     return tick
 
 
-def _climbs(
+def _shock_optima(
     objective: Objective,
     first: FloatArray,
     bounds: Transform,
@@ -136,18 +138,18 @@ def _climbs(
     """Return the maxima in the shocks' and errors' parameters from several starts, best first."""
     coordinates = Coordinates(bounds, first)
 
-    def climb(task: int, rng: np.random.Generator) -> Optimum:
-        start = first * (rng.lognormal(0.0, 1.0, first.size) if task else 1.0)
+    def optimise(index: int, rng: np.random.Generator) -> Optimum:
+        start = coordinates.shaken(first, _START_SPREAD, rng) if index else first
         start = np.clip(start, bounds.lower, bounds.upper)
         return maximise(objective, start, coordinates, tol=_TOL, max_iter=max_iter)
 
     objective(first)  # An error here is the model's own, and is better raised as it is.
-    return sorted(run_tasks(climb, starts, seed=seed).require(), key=lambda x: -x.loglike)
+    return multistart(optimise, starts, coordinates, seed=seed).optima
 
 
 def _rivals(optima: list[Optimum], names: tuple[str, ...]) -> Iterator[str]:
     for other in optima[1:]:
-        if other.converged and 0.01 < (gap := optima[0].loglike - other.loglike) < _RIVAL:
+        if other.converged and SAME_LOGLIKE < (gap := optima[0].loglike - other.loglike) < _RIVAL:
             values = ", ".join(f"{n} {x:.3g}" for n, x in zip(names, other.theta, strict=False))
             yield f"Another maximum is only {gap:.2f} lower in log-likelihood: {values}."
             return
@@ -162,13 +164,12 @@ def _result(
     seed: int,
 ) -> SeriesFit:
     objective, names, data = model._objective, list(model.names), model.data
-    point, z = objective(best.theta), coordinates.of(best.theta)
-    loose = (z > coordinates.lower + 1e-9) & (z < coordinates.upper - 1e-9)
+    point, interior = objective(best.theta), coordinates.interior(best.theta)
     sources = point.by_source()
-    cov, flat = report.sampling_error(sources, names, loose, survey_fit)
+    cov, flat = report.sampling_error(sources, names, interior, survey_fit)
     diagnostics, variances = report.diagnostics(objective, point)
     doubts = [*data.warnings, *doubts, *flat, *report.doubts(objective, point, diagnostics)]
-    for name, value in zip(np.array(names)[~loose], best.theta[~loose], strict=True):
+    for name, value in zip(np.array(names)[~interior], best.theta[~interior], strict=True):
         doubts.append(f"{name} is at its bound, {value:.3g}, and so has no standard error.")
     errors = np.sqrt(np.abs(np.diag(cov)))
     if vague := [name for name, x, se in zip(names, best.theta, errors, strict=True) if se > x > 0]:

@@ -16,7 +16,7 @@ from ctmodels.continuous.results.cycles import names_of
 from ctmodels.continuous.results.moving_average import MAX_LAGS, covariances
 from ctmodels.continuous.results.outcomes import is_stock
 from ctmodels.errors import InputError, NoEquilibriumError
-from likelihood._transform import Bounds, Transform
+from likelihood._optimize.transform import Bounds, Transform
 from likelihood.dynamics import fitting
 from likelihood.dynamics.gaussian import Singular
 from likelihood.dynamics.objective import ESTIMATED, PERSISTENT, Evaluation, Objective

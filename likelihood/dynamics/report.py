@@ -18,23 +18,25 @@ _LEFT = 0.05  # of its peak: with more of a response left at the horizon, varian
 
 
 def sampling_error(
-    sources: dict[str, FloatArray], names: list[str], loose: np.ndarray, survey_fit: Any
+    sources: dict[str, FloatArray], names: list[str], interior: np.ndarray, survey_fit: Any
 ) -> tuple[pd.DataFrame, list[str]]:
     """Return the covariance of the estimates that are off their bounds, and warnings.
 
     The two sources are independent. The survey's score is given the variance that makes its own
     fit's covariance come out, which allows for weights and clusters.
     """
-    meat = sources["series"].copy()
+    score_cov = sources["series"].copy()
     if "survey" in sources:
-        meat += _survey_meat(sources["survey"], names, survey_fit.cov)
-    block, kept = np.ix_(loose, loose), np.array(names)[loose].tolist()
-    information, matrix = np.sum(list(sources.values()), axis=0), np.full(meat.shape, math.nan)
-    matrix[block], flat = covariance(information[block], kept, meat=meat[block], flat=_FLAT)
+        score_cov += _survey_score_cov(sources["survey"], names, survey_fit.cov)
+    block, kept = np.ix_(interior, interior), np.array(names)[interior].tolist()
+    information, matrix = np.sum(list(sources.values()), axis=0), np.full(score_cov.shape, math.nan)
+    matrix[block], flat = covariance(
+        information[block], kept, score_cov=score_cov[block], flat=_FLAT
+    )
     return pd.DataFrame(matrix, index=names, columns=names), flat
 
 
-def _survey_meat(information: FloatArray, names: list[str], alone: pd.DataFrame) -> FloatArray:
+def _survey_score_cov(information: FloatArray, names: list[str], alone: pd.DataFrame) -> FloatArray:
     known = [name for name in alone.index if np.isfinite(alone.loc[name, name])]
     rows, spread = [names.index(name) for name in known], alone.loc[known, known].to_numpy()
     if len(known) == np.count_nonzero(np.diag(information)):

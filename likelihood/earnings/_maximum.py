@@ -46,12 +46,16 @@ class LogLikelihood:
     ) -> tuple[FloatArray, list[str]]:
         """White's (1982) sandwich for the parameters `inside` their bounds, and warnings."""
         block, matrix = np.ix_(inside, inside), np.full((len(theta),) * 2, np.nan)
-        meat = scores @ scores.T
-        sizes = np.minimum(_CURVATURE_STEP / Spectrum.of(meat).scale, 1e-3 * self.typical)[inside]
+        score_cov = scores @ scores.T
+        sizes = np.minimum(_CURVATURE_STEP / Spectrum.of(score_cov).scale, 1e-3 * self.typical)[
+            inside
+        ]
         steps = np.eye(len(theta))[inside] * sizes[:, None]
         information = -self._second_differences(theta, steps) / np.outer(sizes, sizes)
         kept = [name for name, keep in zip(names, inside, strict=True) if keep]
-        matrix[block], warnings = covariance(information, kept, meat=meat[block], flat=_FLAT)
+        matrix[block], warnings = covariance(
+            information, kept, score_cov=score_cov[block], flat=_FLAT
+        )
         return matrix, warnings
 
     def _second_differences(self, theta: FloatArray, steps: FloatArray) -> FloatArray:

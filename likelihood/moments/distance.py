@@ -15,8 +15,8 @@ from ctmodels._arguments import checked
 from ctmodels._checks import array, choice, count, number
 from ctmodels._typing import FloatArray, Seed
 from ctmodels.errors import InputError
+from likelihood._optimize.transform import Bounds, Transform
 from likelihood._storage import checksum
-from likelihood._transform import Bounds, Transform
 from likelihood.identification import Surface, surface
 from likelihood.moments._binding import Binding, Model
 from likelihood.moments._estimator import Estimator, Options

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ctmodels import _checks
 from ctmodels._typing import FloatArray
 from ctmodels.errors import InputError
-from likelihood._transform import Transform
+from likelihood._optimize.transform import Transform
 from likelihood.sampling._shapes import Ellipse
 from likelihood.sampling._target import Prior
 

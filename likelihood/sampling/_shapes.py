@@ -19,7 +19,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ctmodels._typing import FloatArray, IntArray
-from likelihood._transform import Transform
+from likelihood._optimize.transform import Transform
 
 _DRAWS = 2000  # the most that a map is fitted to
 _TERMS = 30  # the most nonlinear terms in a polynomial

@@ -10,7 +10,7 @@ import numpy as np
 
 from ctmodels._typing import FloatArray
 from ctmodels.errors import InputError
-from likelihood._transform import Bounds, Transform
+from likelihood._optimize.transform import Bounds, Transform
 from likelihood.runs.runner import FAILURES
 
 LogLikelihood = Callable[[FloatArray], float]

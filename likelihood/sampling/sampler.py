@@ -18,8 +18,8 @@ from ctmodels import _checks
 from ctmodels._arguments import checked
 from ctmodels._typing import Seed
 from ctmodels.errors import ModelWarning, caller_level
+from likelihood._optimize.transform import Bounds
 from likelihood._storage import PathLike
-from likelihood._transform import Bounds
 from likelihood.runs import run_tasks
 from likelihood.runs._journal import Journal
 from likelihood.runs._progress import progress_bar

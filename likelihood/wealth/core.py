@@ -15,17 +15,18 @@ from ctmodels.distribution import WealthDistribution
 from ctmodels.errors import InputError, NoEquilibriumError
 from ctmodels.grids import checked_grid
 from ctmodels.laws import SCHEMES, WealthModel, wealth_model
-from likelihood._transform import Bounds, Transform
+from likelihood._optimize.multistart import MAX_STARTS, LocalOptima
+from likelihood._optimize.transform import Bounds, Transform
 from likelihood.data.brackets import WealthBrackets
 from likelihood.data.inspection.wealth import inspect_wealth
 from likelihood.data.sample import WealthSample
 from likelihood.wealth import _inputs
 from likelihood.wealth.fitting import two_assets
-from likelihood.wealth.fitting.grids import Design
-from likelihood.wealth.fitting.maximum import MAX_STARTS, Search, multistart, polish
+from likelihood.wealth.fitting.grids import GridPlan
+from likelihood.wealth.fitting.maximum import find_optima, polish
 from likelihood.wealth.fitting.objective import Evaluation, Objective
 from likelihood.wealth.fitting.problem import Problem
-from likelihood.wealth.fitting.report import Report
+from likelihood.wealth.fitting.report import FitReport
 from likelihood.wealth.result import WealthFit
 from likelihood.wealth.survey.bins import SurveyBins
 from likelihood.wealth.survey.observations import Observations
@@ -125,7 +126,7 @@ class Likelihood:
     def grid(self) -> FloatArray:
         """The wealth nodes on which the likelihood is evaluated."""
         if self._grid is None and self.data is not None:
-            self._grid = Design.before_fitting(self._problem).finer().nodes()
+            self._grid = GridPlan.before_fitting(self._problem).finer().nodes()
         elif self._grid is None and self._problem.joint is not None:
             self._grid = np.asarray(self._problem.model().accurate_grid(0.0))
         elif self._grid is None:
@@ -215,19 +216,19 @@ class Likelihood:
         start : array_like or mapping, optional
             By default the economy's values, moved to match the data's mean.
         starts : int
-            The number of climbs; all but the first begin at random points around the start.
+            The number of starting values; all but the first are random points around ``start``.
         seed : int or None
             The seed of those points.
         cov_type : {"information", "sandwich"}, optional
             By default the sandwich for a sample with weights or clusters.
         tol : float
-            The gain in log-likelihood below which a climb stops.
+            The gain in log-likelihood below which the optimiser stops.
         max_iter : int
-            The most steps in one climb.
+            The most steps from one starting value.
         checks : bool
             Whether to refine the grid and give the implied aggregates standard errors.
         n_jobs, scheduler, progress
-            Worker processes or a Dask address for the climbs, and whether to show a bar.
+            Worker processes or a Dask address for the starts, and whether to show a bar.
         """
         _inputs.require_enough(self._problem)
         if cov_type is not None:
@@ -238,7 +239,7 @@ class Likelihood:
         )
         tol, max_iter = _checks.number("tol", tol, above=0), _checks.count("max_iter", max_iter)
         first = None if start is None else _inputs.within(self._vector(start), self.bounds)
-        search = multistart(
+        search = find_optima(
             self._problem._replace(economy=self.economy),
             self._given_grid,
             self.transform,
@@ -253,18 +254,19 @@ class Likelihood:
         return self._conclude(search, seed, cov_type, checks=checks, tol=tol, max_iter=max_iter)
 
     def _conclude(
-        self, search: Search, seed: int, cov_type: str | None, **options: Any
+        self, search: LocalOptima, seed: int, cov_type: str | None, **options: Any
     ) -> WealthFit:
         """Polish a search's best point, move this model to its grid, and report it."""
         problem = self._problem._replace(economy=self.economy)
         maximum = polish(problem, self._given_grid, search, **options)
         self._objective, self._grid = maximum.objective, maximum.objective.grid
         self._problem = maximum.objective.problem._replace(stride=maximum.objective.stride)
-        starts = search.failures + sum(summit.starts for summit in search.summits)
         settings = (
-            self.settings | options | {"starts": starts, "cells_per_bin": self._problem.stride}
+            self.settings
+            | options
+            | {"starts": search.starts, "cells_per_bin": self._problem.stride}
         )
-        report = Report(search, maximum, options["checks"])
+        report = FitReport(search, maximum, options["checks"])
         return report.result(cov_type, seed=seed, settings=settings)._made_by(self)
 
     def _vector(self, theta: Theta) -> FloatArray:

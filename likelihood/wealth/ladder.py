@@ -1,5 +1,6 @@
 """Estimating the income process itself: ladders grown one state at a time."""
 
+import contextlib
 import dataclasses
 import math
 import re
@@ -13,28 +14,39 @@ from ctmodels import Economy, _checks
 from ctmodels._arguments import checked
 from ctmodels._summary import Summarised, Summary
 from ctmodels._typing import FloatArray
-from ctmodels.errors import InputError, ModelError
+from ctmodels.errors import ConvergenceError, InputError, ModelError
 from ctmodels.income.ladder import LadderIncome
 from ctmodels.income.poisson import JumpProcess
 from likelihood import _codec, _text
-from likelihood._optimize.trust_region import Coordinates
-from likelihood._transform import Bounds
+from likelihood._optimize.coordinates import Coordinates
+from likelihood._optimize.multistart import MAX_STARTS, LocalOptima, multistart
+from likelihood._optimize.transform import Bounds
+from likelihood._optimize.trust_region import Optimum
 from likelihood.data.sample import WealthSample
 from likelihood.identification import analyze_information
-from likelihood.runs import run_tasks
 from likelihood.wealth import _inputs
-from likelihood.wealth.fitting.grids import Design
-from likelihood.wealth.fitting.maximum import MAX_STARTS, Search
+from likelihood.wealth.fitting.grids import GridPlan
 from likelihood.wealth.fitting.problem import Problem
-from likelihood.wealth.fitting.search import Summit, climb_roughly, distinct
+from likelihood.wealth.fitting.search import rough_optimum
 from likelihood.wealth.model import WealthLikelihood
 from likelihood.wealth.result import WealthFit
 
-_MAX_STATES = 12
+_MAX_STATES = 12  # 33 parameters of the ladder, far more than wealth alone identifies
 _PARENTS = 4  # how many of the best optima so far each round starts from
+_CONFIRMED = _PARENTS + 2  # how many are tried on a finer grid, where their order may change
+# Steps, and the gain in log-likelihood at which they stop. The search only has to rank ladders, and
+# a final fit's likelihood has kinks that make a tighter tolerance pointless.
 _ROUGH_STEPS, _ROUGH_TOL = 60, 0.02
-_OUTLIERS = 1e-5
-_LOWER_CENSOR = 0.99
+_FINAL_STEPS, _FINAL_TOL = 250, 1e-3
+_SMALLER_STEPS = 100  # the smaller ladders are only there to be compared with the largest
+_OUTLIERS = 1e-5  # keeps the search's likelihood finite where a ladder misses the richest
+_LOWER_CENSOR = 0.99  # for a ladder that cannot reach them at all
+_SHAKE = (
+    0.3,
+    1.0,
+    1.0,
+)  # s.d. of a random move in a link's log step, log rate up and log rate down
+_MEDIAN_TOL = 0.05  # the error of a solution that only scales a starting value
 _STATE_RHO = re.compile(r"rho_\d+")
 
 
@@ -145,7 +157,7 @@ def fit_ladders(
     top_censor : float or None
         As in :class:`WealthLikelihood`, but higher: the top state is there to fit the tail.
     starts : int
-        The number of climbs in each round of the search.
+        The number of starting values in each round of the search.
     seed, n_jobs, scheduler, progress
         As in :meth:`WealthLikelihood.fit`.
     bounds, **options
@@ -177,7 +189,7 @@ def fit_ladders(
         search = _search(
             model, parents, n - 1 if n == states else max(n - 2, 1), starts, seed, **workers
         )
-        parents = [model.economy_at(s.optimum.theta) for s in search.summits[:_PARENTS]]
+        parents = [model.economy_at(optimum.theta) for optimum in search.optima[:_PARENTS]]
         try:
             model, fits[n] = _conclude(model, search, seed, checks=n == states)
         except ModelError:
@@ -201,10 +213,14 @@ def _with_ladder(
 
 
 def _conclude(
-    model: WealthLikelihood, search: Search, seed: int, *, checks: bool
+    model: WealthLikelihood, search: LocalOptima, seed: int, *, checks: bool
 ) -> tuple[WealthLikelihood, WealthFit]:
     """Fit exactly from the search's best, censoring lower if the richest are beyond its reach."""
-    options = {"checks": checks, "tol": 1e-3, "max_iter": 250 if checks else 100}
+    options = {
+        "checks": checks,
+        "tol": _FINAL_TOL,
+        "max_iter": _FINAL_STEPS if checks else _SMALLER_STEPS,
+    }
     try:
         return model, model._conclude(search, seed, None, **options)
     except ModelError:
@@ -239,37 +255,36 @@ def _require_estimable(economy: Any, data: WealthSample, states: int) -> None:
 
 def _search(
     model: WealthLikelihood, smaller: list[Any], rounds: int, starts: int, seed: int, **workers: Any
-) -> Search:
-    """Climb in rounds: first from the smaller ladders, then from the best of this size."""
+) -> LocalOptima:
+    """Maximise in rounds: first from the smaller ladders, then from the best of this size."""
     problem = model._problem._replace(outliers=_OUTLIERS)
     grid, states = model._given_grid, model.economy.income.levels.size
     coordinates = Coordinates(model.transform, model.start)
-    summits: list[Summit] = []
-    failures, parents = 0, smaller or [model.economy]
+    search, parents = LocalOptima([], [], coordinates), smaller or [model.economy]
+
+    def explore(parent: Any, rng: np.random.Generator) -> Optimum:
+        theta = _propose(problem, parent, coordinates, rng)
+        first = GridPlan(problem, math.inf) if grid is None else grid
+        return rough_optimum(problem, first, theta, coordinates, _ROUGH_STEPS, _ROUGH_TOL)
+
+    def confirm(rough: Optimum, _: np.random.Generator) -> Optimum:
+        finer = GridPlan(problem, *rough.details).finer() if grid is None else grid
+        found = rough_optimum(problem, finer, rough.theta, coordinates, _ROUGH_STEPS, _ROUGH_TOL)
+        return found._replace(starts=rough.starts)
+
     for round_ in range(rounds):
-
-        def explore(index: int, rng: np.random.Generator, parents: list[Any] = parents) -> Summit:
-            theta = _propose(problem, parents[index % len(parents)], coordinates, rng)
-            first = Design(problem, math.inf) if grid is None else grid
-            return climb_roughly(problem, first, theta, coordinates, _ROUGH_STEPS, _ROUGH_TOL)
-
         rounds_seed = int(np.random.SeedSequence([seed, states, round_]).generate_state(1)[0])
-        run = run_tasks(explore, starts, seed=rounds_seed, **workers)
-        failures += len(run.failures)
-        summits = distinct(summits + run.require(at_least=0 if summits else 1), coordinates)
-        parents = [problem.economy_at(summit.optimum.theta) for summit in summits[:_PARENTS]]
-
-    def confirm(summit: Summit, _: np.random.Generator) -> Summit:
-        finer = Design(problem, *summit.design).finer() if grid is None else grid
-        found = climb_roughly(
-            problem, finer, summit.optimum.theta, coordinates, _ROUGH_STEPS, _ROUGH_TOL
-        )
-        return found._replace(starts=summit.starts)
-
-    if rounds > 1:  # The coarse grid can misrank close summits.
-        confirmed = run_tasks(confirm, summits[: _PARENTS + 2], seed=seed, **workers).succeeded
-        summits = distinct(confirmed, coordinates) + summits[_PARENTS + 2 :]
-    return Search(summits, failures, coordinates)
+        in_turn = [parents[index % len(parents)] for index in range(starts)]
+        search = multistart(
+            explore, in_turn, coordinates, earlier=search, seed=rounds_seed, **workers
+        ).distinct()
+        parents = [problem.economy_at(optimum.theta) for optimum in search.optima[:_PARENTS]]
+    if rounds > 1:  # The coarse grid can misrank optima that are close.
+        best, rest = search.optima[:_CONFIRMED], search.optima[_CONFIRMED:]
+        with contextlib.suppress(ConvergenceError):  # If none is confirmed, the ranking stands.
+            confirmed = multistart(confirm, best, coordinates, seed=seed, **workers).distinct()
+            search = search._replace(optima=confirmed.optima + rest)
+    return search
 
 
 def _propose(
@@ -283,7 +298,7 @@ def _propose(
     if len(links) < size:
         links = _with_another_link(links, rng)
     else:
-        links += rng.normal(0.0, [0.3, 1.0, 1.0], links.shape)
+        links += rng.normal(0.0, _SHAKE, links.shape)
     return _scaled_to_the_data(problem, parent, links, coordinates)
 
 
@@ -305,7 +320,7 @@ def _scaled_to_the_data(
     if isinstance(problem.economy.rho, tuple) and not isinstance(economy.rho, tuple):
         economy = economy.replace(rho=(economy.rho,) * (len(steps) + 1))
     theta = box.theta(box.clip(box.of(problem.theta_of(economy))))
-    law = problem.economy_at(theta).replace(borrowing_limit=0.0).solve(tol=0.05).wealth
+    law = problem.economy_at(theta).replace(borrowing_limit=0.0).solve(tol=_MEDIAN_TOL).wealth
     exponent = 1.0 - economy.parameters.get("alpha", 0.0)
     theta[problem.free.index("tfp")] *= (
         problem.data.typical / law.above_limit().median()

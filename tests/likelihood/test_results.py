@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from ctmodels import InputError
 from likelihood import Estimate, _codec
 from likelihood._information import covariance
+from likelihood._optimize.transform import Transform
 from likelihood._storage import atomic_path
-from likelihood._transform import Transform
 
 NAMES = ["=SUM(A1)", "$x_1$ \x1b[31m"]
 ESTIMATE = Estimate(

@@ -9,16 +9,37 @@ from ctmodels.laws import BinnedLaw
 from ctmodels.mesh import Mesh
 from likelihood.wealth.fitting.problem import Problem
 
-_MAX_HALVINGS = 5
+# What a fit can afford. A solve takes time in proportion to cells times states, until there are so
+# many states that the work on each cell's block, which grows with their square, takes over.
+_MAX_HALVINGS = 5  # a second-order scheme's error is then a thousandth of the search's
 _MAX_UNKNOWNS = 400_000  # cells times states, on the finest grid that a fit tries
-_EXPLORING_CELLS = 2_000  # the same, in cells, for a wide search that tolerates outliers
-_POOR = 0.1  # of the median: the wealth down to which an unbounded law's cells keep narrowing
-_TAIL_CELLS = 0.2  # their width in logs, in a search
-_PAST_THE_DATA = 30.0  # an unbounded law's top, over the highest wealth that is fitted
+_MAX_BLOCK_ENTRIES = 2_000_000  # cells times states squared, likewise
+_EXPLORING_CELLS = 2_000  # the most cells in a wide search, which tries many poor economies
+_CELLS_PER_BULK_CELL = 4.4  # allows for two halvings, and a tenth for the tail
+
+# The bulk is where most households are, and where cells must be narrow enough for the centred
+# scheme. It reaches to a multiple of mean wealth and, unless the tail is Pareto, past the data.
+_BULK_OVER_MEAN = 6.0
+_BULK_OVER_HIGHEST = 1.1
+
+# The grid ends far enough out that its top does not bend the law where there are data.
+_TOP_OVER_MEAN = 12.0
+_TOP_OVER_HIGHEST = 3.0
+_UNBOUNDED_TOP_OVER_HIGHEST = 30.0  # wealth that is unbounded thins out slowly
+
+# Unbounded wealth spans many powers of ten, so its cells are evenly spaced in logs.
+_LOG_CELLS_FROM = 0.1  # of the median: poorer households say little, and get even cells
+_LOG_CELL_WIDTH = 0.2  # in a search
+
+# A grid is rebuilt only when its cells are well off the width that the economy needs, because each
+# rebuilding restarts the optimiser. The new cells are narrower than needed, so that they last.
+TOO_COARSE, _MARGIN_WHEN_REFINING = 1.5, 0.8
+NEEDLESSLY_FINE, _MARGIN_WHEN_COARSENING = 4.0, 0.5
+_NO_LIMIT = 1e30  # of the median: a finite width that stands for cells of any width
 
 
-class Design(NamedTuple):
-    """A likelihood's mesh, by what it is built from.
+class GridPlan(NamedTuple):
+    """What a likelihood's grid is built from, so that it can be built again finer or longer.
 
     Attributes
     ----------
@@ -36,8 +57,8 @@ class Design(NamedTuple):
     halvings: int = 0
 
     @classmethod
-    def before_fitting(cls, problem: Problem) -> "Design":
-        """Return the design for the problem's economy, as if its wealth had the data's mean."""
+    def before_fitting(cls, problem: Problem) -> "GridPlan":
+        """Return the plan for the problem's economy, as if its wealth had the data's mean."""
         model = problem.model()
         try:
             needs = model.needs()
@@ -55,7 +76,7 @@ class Design(NamedTuple):
     def max_cells(self) -> int:
         """The most cells that a fit may use."""
         types, states = self.problem.tail.shape
-        cells = min(_MAX_UNKNOWNS // states, 5 * _MAX_UNKNOWNS // states**2) // types
+        cells = min(_MAX_UNKNOWNS // states, _MAX_BLOCK_ENTRIES // states**2) // types
         return int(min(cells, self.problem.tail.most_cells))
 
     @property
@@ -65,27 +86,34 @@ class Design(NamedTuple):
 
     @property
     def _bulk(self) -> float:
-        """How far the cap on ``theta`` must be avoided. In a Pareto tail saving outgrows it."""
+        """The distance from the limit over which no cell may be wider than ``widest``."""
         pareto = self.problem.tail.heavy_tailed
-        return max(6.0 * self.problem.data.mean, 0.0 if pareto else 1.1 * self._highest)
+        return max(
+            _BULK_OVER_MEAN * self.problem.data.mean,
+            0.0 if pareto else _BULK_OVER_HIGHEST * self._highest,
+        )
 
     @property
     def _narrowest(self) -> float:
-        return 4.4 * self._bulk / (_EXPLORING_CELLS if self.problem.outliers else self.max_cells)
+        cells = _EXPLORING_CELLS if self.problem.outliers else self.max_cells
+        return _CELLS_PER_BULK_CELL * self._bulk / cells
 
     def mesh(self) -> Mesh:
         """Return the mesh; where its cells are the bins, it has a node at the censoring point."""
         data, tail, widest = self.problem.data, self.problem.tail, max(self.widest, self._narrowest)
         if tail.unbounded:
-            mesh = Mesh.coarsest(data.limit, _POOR * data.typical, widest, self._bulk, _TAIL_CELLS)
+            scale = _LOG_CELLS_FROM * data.typical
+            mesh = Mesh.coarsest(data.limit, scale, widest, self._bulk, _LOG_CELL_WIDTH)
         else:
             mesh = Mesh.coarsest(data.limit, data.typical, widest, self._bulk)
         if tail.node_at_zero:
             mesh = mesh.from_zero()
         elif data.censor_point is not None:
             mesh = mesh.ending_at(self._highest)
-        reach = (_PAST_THE_DATA if tail.unbounded else 3.0) * self._highest
-        mesh = mesh.reaching(max(12.0 * data.mean, reach, self.span))
+        reach = (
+            _UNBOUNDED_TOP_OVER_HIGHEST if tail.unbounded else _TOP_OVER_HIGHEST
+        ) * self._highest
+        mesh = mesh.reaching(max(_TOP_OVER_MEAN * data.mean, reach, self.span))
         for _ in range(self.halvings):
             mesh = mesh.refined()
         return mesh
@@ -101,27 +129,27 @@ class Design(NamedTuple):
 
     @property
     def affordable(self) -> bool:
-        """Whether a fit may climb on this grid."""
+        """Whether a fit may use this grid."""
         return self.halvings <= _MAX_HALVINGS and self.mesh().cells <= self.max_cells
 
-    def finer(self) -> "Design":
-        """Return the design with its cells halved."""
+    def finer(self) -> "GridPlan":
+        """Return the plan with its cells halved."""
         return self._replace(halvings=self.halvings + 1)
 
-    def mended(self, law: BinnedLaw) -> "Design | None":
-        """Return a design that suits a solved economy, if this one is too short, coarse or fine."""
+    def adapted_to(self, law: BinnedLaw) -> "GridPlan | None":
+        """Return a plan that suits a solved economy, if this one is too short, coarse or fine."""
         needed, span, *_ = law.needs()
         if span:
             return self._replace(span=span)
         matters = Mesh.spacing_at(self.problem.data.typical, self._bulk)
-        if 1.5 * max(needed, self._narrowest) < min(self.widest, matters):
-            return self._replace(widest=_rounded(0.8 * needed, self.problem))
-        if 4.0 * max(self.widest, self._narrowest) < min(needed, matters):
-            return self._replace(widest=_rounded(0.5 * needed, self.problem))
+        if TOO_COARSE * max(needed, self._narrowest) < min(self.widest, matters):
+            return self._replace(widest=_rounded(_MARGIN_WHEN_REFINING * needed, self.problem))
+        if NEEDLESSLY_FINE * max(self.widest, self._narrowest) < min(needed, matters):
+            return self._replace(widest=_rounded(_MARGIN_WHEN_COARSENING * needed, self.problem))
         return None
 
 
 def _rounded(width: float, problem: Problem) -> float:
-    """Round a width up to a few set values, so that similar economies share their bins."""
+    """Round a width up to one of a few values, so that similar economies share their bins."""
     typical = problem.data.typical
-    return typical * 2.0 ** (math.ceil(2.0 * math.log2(min(width / typical, 1e30))) / 2.0)
+    return typical * 2.0 ** (math.ceil(2.0 * math.log2(min(width / typical, _NO_LIMIT))) / 2.0)

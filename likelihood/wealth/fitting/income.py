@@ -15,9 +15,17 @@ from ctmodels._typing import FloatArray, IntArray
 from ctmodels.laws import BinnedLaw
 from likelihood.wealth.survey.observations import Observations
 
-ESTIMATE, USUAL_ERROR = "estimate", 0.1
-ERROR_RANGE = (0.01, 5.0)  # of an estimated standard deviation, in logs
-_NEWTON_STEPS, _NEWTON_TOL, _LONGEST = 60, 1e-7, 0.7  # the last two in the log of that
+ESTIMATE = "estimate"
+USUAL_ERROR = 0.1  # the standard deviation of the error in log income, where it is not estimated
+ERROR_RANGE = (0.01, 5.0)  # of an estimate: from almost exact reports to ones that say nothing
+_ON_A_BOUND = 1.001  # an estimate within this factor of either end is on it
+
+# The estimate is found by Newton's method in the log of the error, with bisection as a safeguard.
+_NEWTON_STEPS = 60  # bisection alone would need half of these
+_NEWTON_TOL = 1e-7  # the log-likelihood's error is then far below the optimiser's tolerance
+_LONGEST_STEP = 0.7  # a doubling or a halving
+_TINY = 1e-300  # stands for an income or a curvature that is not positive
+_UNDERFLOW = 1e-290  # a probability too small to divide by: the error must then be larger
 
 
 class Nuisance(NamedTuple):
@@ -53,7 +61,7 @@ class ReportedIncome:
         self._mass = law.bins @ self._merge
         self._wealth = wealth[:, None] if data.sample.income_kind == "total" else None
         capital = 0.0 if self._wealth is None else law.aggregates()["r"] * self._wealth
-        self._income = np.maximum(labour[None] + capital, 1e-300)
+        self._income = np.maximum(labour[None] + capital, _TINY)
         self._gaps = data.income_edges - np.log(self._income)[..., None]
 
     def use(self, error: float) -> None:
@@ -83,7 +91,7 @@ class ReportedIncome:
         if self._wealth is not None:
             d_r = law.aggregate_slopes()[list(law.aggregates()).index("r")]
             moves += d_r[:, None, None] * (self._mass * self._wealth)
-        moves = np.where(self._income > 1e-300, moves, 0.0) / self._income
+        moves = np.where(self._income > _TINY, moves, 0.0) / self._income
         by_mass = self._mixed(law.slopes() @ self._merge, self._chances, self._none)
         return by_mass + self._mixed(moves, _steps(self._density) / -self.error)
 
@@ -116,13 +124,13 @@ class ReportedIncome:
             self.use(math.exp(log_error))
             table = counted(self.table())
             possible = table.sum(axis=1)[cells // table.shape[1]] > 0
-            chances, step = (table.take(cells) + floor)[possible], _LONGEST
-            if chances.min(initial=1.0) > 1e-290:
+            chances, step = (table.take(cells) + floor)[possible], _LONGEST_STEP
+            if chances.min(initial=1.0) > _UNDERFLOW:
                 first, second = (
                     counted(self.by_error(k)).take(cells)[possible] / chances for k in (1, 2)
                 )
-                slope, bend = counts[possible] @ first, counts[possible] @ (first**2 - second)
-                step = slope / max(bend, abs(slope) / _LONGEST, 1e-300)
+                slope, curvature = counts[possible] @ first, counts[possible] @ (first**2 - second)
+                step = slope / max(curvature, abs(slope) / _LONGEST_STEP, _TINY)
             limits[int(step < 0)] = log_error
             after = min(max(log_error + step, low), high)
             if abs(after - log_error) < _NEWTON_TOL:
@@ -132,7 +140,7 @@ class ReportedIncome:
     @property
     def interior(self) -> bool:
         """Whether the error lies strictly inside the range of an estimate."""
-        return ERROR_RANGE[0] * 1.001 < self.error < ERROR_RANGE[1] / 1.001
+        return ERROR_RANGE[0] * _ON_A_BOUND < self.error < ERROR_RANGE[1] / _ON_A_BOUND
 
 
 def _steps(at_edges: FloatArray, last: float = 0.0) -> FloatArray:

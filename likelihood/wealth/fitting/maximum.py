@@ -2,51 +2,37 @@
 
 import contextlib
 import math
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ctmodels._typing import FloatArray
-from ctmodels.errors import ConvergenceError, ModelError
+from ctmodels.errors import ModelError
 from ctmodels.mesh import halved
 from likelihood._information import generalised_inverse
-from likelihood._optimize.trust_region import Coordinates, Optimum
-from likelihood._transform import Transform
-from likelihood.runs import run_tasks
-from likelihood.wealth.fitting.grids import Design
+from likelihood._optimize.coordinates import Coordinates
+from likelihood._optimize.multistart import SAME_LOGLIKE, LocalOptima, multistart
+from likelihood._optimize.transform import Transform
+from likelihood._optimize.trust_region import Optimum, loglike_at
+from likelihood.wealth.fitting.grids import NEEDLESSLY_FINE, TOO_COARSE, GridPlan
 from likelihood.wealth.fitting.objective import Objective
 from likelihood.wealth.fitting.problem import Problem
-from likelihood.wealth.fitting.search import (
-    BEYOND,
-    SAME_HEIGHT,
-    Climber,
-    Summit,
-    climb_roughly,
-    distinct,
-    match_mean,
-    scattered,
-)
-from likelihood.wealth.fitting.spikes import Regular, without_spikes
+from likelihood.wealth.fitting.search import SEARCH_TOL, GridOptimiser, rough_optimum
+from likelihood.wealth.fitting.spikes import SmoothScores, without_spikes
+from likelihood.wealth.fitting.starts import match_mean, random_start
 
-MAX_STARTS = 100_000  # hours for the simplest economy, and days for a ladder
-GRID_SHIFT = 0.1  # the move on halving the grid, in standard errors, at which refinement stops
-_NOTICEABLE = 1e-6  # the change in log-likelihood that does so: 1, and this an observation
-_RIVALS, _HOPELESS = 3, 0.01  # how many summits challenge the best, and from how far below it
-_ROUGH = 5e-3  # a gain in log-likelihood that is a tenth of a standard error away
-_SPREAD = 0.6  # of the random starts, in the logs of the parameters
+_START_SPREAD = 0.6  # of random starts, in logs: most are within a factor of 3 of the first
 
+# The grid is refined until halving its cells moves no estimate by a tenth of a standard error. The
+# log-likelihood must also stay put, or a spike may be hiding. It is a sum over households, so the
+# change that is allowed grows with their number.
+GRID_SHIFT = 0.1
+_LOGLIKE_SHIFT = 1.0
+_LOGLIKE_SHIFT_PER_HOUSEHOLD = 1e-6
 
-class Search(NamedTuple):
-    """The distinct summits that a search found, best first, and how many of its starts failed.
-
-    ``given_up`` counts those of them that went where most wealth lies above the data.
-    """
-
-    summits: list[Summit]
-    failures: int
-    coordinates: Coordinates
-    given_up: int = 0
+_MAX_RIVALS = 3  # the next best optima that are tried again on the final grid, each at a fit's cost
+_HOPELESS_GAP = 0.01  # in log-likelihood per household: more than a coarse grid's error can explain
+_STATES_TOL = 5e-3  # a gain in log-likelihood that is a tenth of a standard error away
 
 
 class Maximum(NamedTuple):
@@ -62,7 +48,7 @@ class Maximum(NamedTuple):
     states_shift: float
 
 
-def multistart(
+def find_optima(
     problem: Problem,
     grid: FloatArray | None,
     bounds: Transform,
@@ -71,138 +57,134 @@ def multistart(
     starts: int,
     max_iter: int,
     **run_options: Any,
-) -> Search:
-    """Climb from ``start``, by default one that matches the data's mean, and from around it."""
+) -> LocalOptima:
+    """Maximise from ``start``, by default one that matches the data's mean, and from around it."""
     own = problem.theta_of(problem.economy)
     coordinates = Coordinates(bounds, own if start is None else start)
     first = match_mean(problem, own, coordinates) if start is None else start
 
-    def task(index: int, rng: np.random.Generator) -> Summit:
-        theta = scattered(problem, first, coordinates, _SPREAD, rng) if index else first
+    def optimise(index: int, rng: np.random.Generator) -> Optimum:
+        theta = random_start(problem, first, coordinates, _START_SPREAD, rng) if index else first
         if index == 0:
             with contextlib.suppress(ModelError):
-                return climb_roughly(problem, grid, theta, coordinates, max_iter)
+                return rough_optimum(problem, grid, theta, coordinates, max_iter)
         theta = match_mean(problem, theta, coordinates)
-        return climb_roughly(problem, grid, theta, coordinates, max_iter, wary=index > 0)
+        return rough_optimum(problem, grid, theta, coordinates, max_iter, may_give_up=index > 0)
 
-    run = run_tasks(task, starts, **run_options)
-    if not run.succeeded:
-        raise ConvergenceError(f"No start led to a fit. {run.failures[0]}{_unit_hint(problem)}")
-    given_up = sum(BEYOND in message for message in run.failures.values())
-    return Search(distinct(run.succeeded, coordinates), len(run.failures), coordinates, given_up)
-
-
-def _unit_hint(problem: Problem) -> str:
-    if (unit := getattr(problem.economy, "_UNIT", "tfp")) in problem.free:
-        return ""
-    return f" Check too that the data are in the economy's unit (--scale), or free {unit}."
+    advice = f"Check too that the data are in the economy's unit (--scale), or free {problem.unit}."
+    advice = "" if problem.unit in problem.free else advice
+    return multistart(optimise, starts, coordinates, advice=advice, **run_options).distinct()
 
 
 def polish(
     problem: Problem,
     given: FloatArray | None,
-    search: Search,
+    search: LocalOptima,
     *,
     checks: bool,
     tol: float,
     max_iter: int,
 ) -> Maximum:
-    """Take the best summit to a grid that is fine enough, and let the others challenge it there.
+    """Maximise from the best optimum on a grid that is fine enough, and then from the next best.
 
-    The search's grids differ, and their errors can exceed the gaps between summits.
+    The search's grids differ, and their errors can exceed the gaps between the optima.
     """
-    summits, coordinates = search.summits, search.coordinates
-    grid = given if given is not None else _design(problem, summits[0])
-    climber, options = Climber(problem, grid, coordinates), {"tol": tol, "max_iter": max_iter}
-    best, shift = _refine(climber, summits[0].optimum, checks, **options)
-    # With two assets all starts climbed on one grid, so their heights compare as they are.
-    for rival in summits[1 : _RIVALS + 1] if problem.joint is None else ():
-        if summits[0].optimum.loglike - rival.optimum.loglike > _HOPELESS * problem.data.size:
+    coordinates, options = search.coordinates, {"tol": tol, "max_iter": max_iter}
+    grid = given if given is not None else _final_plan(problem, search.best)
+    optimiser = GridOptimiser(problem, grid, coordinates)
+    best, shift = _refine(optimiser, search.best, checks, **options)
+    # With two assets every start used the same grid, so their log-likelihoods compare as they are.
+    for rival in search.optima[1 : _MAX_RIVALS + 1] if problem.joint is None else ():
+        if search.best.loglike - rival.loglike > _HOPELESS_GAP * problem.data.size:
             break
-        challenger = Climber(problem, climber.grid, coordinates)
+        other = GridOptimiser(problem, optimiser.grid, coordinates)
         with contextlib.suppress(ModelError):
-            found = challenger.climb(rival.optimum.theta, tol=1e-3, max_iter=max_iter)
-            # The two may have mended the grid differently, so compare them on the challenger's.
-            if found.loglike > _loglike(challenger.objective, best.theta) + SAME_HEIGHT:
-                (best, shift), climber = _refine(challenger, found, checks, **options), challenger
-    states_shift = _states_shift(climber, best, max_iter) if checks else math.nan
-    return Maximum(climber.objective, best, shift, states_shift)
+            found = other.maximise(rival.theta, tol=SEARCH_TOL, max_iter=max_iter)
+            # The two may have adapted the grid differently, so compare them on the rival's.
+            if found.loglike > loglike_at(other.objective, best.theta) + SAME_LOGLIKE:
+                (best, shift), optimiser = _refine(other, found, checks, **options), other
+    states_shift = _states_shift(optimiser, best, max_iter) if checks else math.nan
+    return Maximum(optimiser.objective, best, shift, states_shift)
 
 
-def _states_shift(climber: Climber, best: Optimum, max_iter: int) -> float:
+def _states_shift(optimiser: GridOptimiser, best: Optimum, max_iter: int) -> float:
     """Fit again with twice the income states, where those only stand for a continuous process.
 
     It is tried only with a survey's own bins: without them, the lumps are there for all to see.
     """
-    problem, economy = climber.problem, climber.problem.economy_at(best.theta)
+    problem, economy = optimiser.problem, optimiser.problem.economy_at(best.theta)
     finer = getattr(getattr(economy, "income", None), "_refined", lambda: None)()
     if finer is None or problem.bins is None or problem.data.sample.states is not None:
         return math.nan
-    grid = climber.grid._replace(halvings=0) if isinstance(climber.grid, Design) else climber.grid
+    grid = (
+        optimiser.grid._replace(halvings=0)
+        if isinstance(optimiser.grid, GridPlan)
+        else optimiser.grid
+    )
     ends = []
     try:
         for income in (economy.income, finer):  # Both on one coarse grid, whose error cancels.
             variant = problem._replace(economy=economy.replace(income=income))
-            again = Climber(variant, grid, climber.coordinates)
-            ends.append(again.climb(best.theta, tol=_ROUGH, max_iter=max_iter).theta)
+            again = GridOptimiser(variant, grid, optimiser.coordinates)
+            ends.append(again.maximise(best.theta, tol=_STATES_TOL, max_iter=max_iter).theta)
     except ModelError:
         return math.nan
-    loose = inside(best.theta, climber.coordinates)
-    information = climber.objective(best.theta).information()[np.ix_(loose, loose)]
-    return _in_errors(information @ (ends[1] - ends[0])[loose], information)
+    interior = optimiser.coordinates.interior(best.theta)
+    information = optimiser.objective(best.theta).information()[np.ix_(interior, interior)]
+    return _in_errors(information @ (ends[1] - ends[0])[interior], information)
 
 
-def _design(problem: Problem, summit: Summit) -> Design:
+def _final_plan(problem: Problem, optimum: Optimum) -> GridPlan:
     """Prefer the model's own grid to the search's, so that likelihoods on one sample compare."""
-    found, own = Design(problem, *summit.design), Design.before_fitting(problem)
-    suits = found.widest / 4.0 <= own.widest <= 1.5 * found.widest
+    found, own = GridPlan(problem, *optimum.details), GridPlan.before_fitting(problem)
+    suits = found.widest / NEEDLESSLY_FINE <= own.widest <= TOO_COARSE * found.widest
     return (found._replace(widest=own.widest) if suits else found).finer()
 
 
 def _refine(
-    climber: Climber, start: Optimum, checks: bool, **options: Any
+    optimiser: GridOptimiser, start: Optimum, checks: bool, **options: Any
 ) -> tuple[Optimum, float]:
-    """Climb, and halve the cells until that hardly moves the estimates or the likelihood.
+    """Maximise, and halve the cells until that hardly moves the estimates or the likelihood.
 
     Returns the optimum, and how far one more halving would move it, in standard errors.
     """
-    best, shift = climber.climb(start.theta, **options), math.nan
-    steps, noticeable = start.iterations, 1.0 + _NOTICEABLE * climber.problem.data.size
-    if climber.problem.bins is not None:  # Fixed bins have no spikes for a coarse grid to hide.
+    best, shift = optimiser.maximise(start.theta, **options), math.nan
+    steps = start.iterations
+    noticeable = _LOGLIKE_SHIFT + _LOGLIKE_SHIFT_PER_HOUSEHOLD * optimiser.problem.data.size
+    if optimiser.problem.bins is not None:  # Fixed bins have no spikes for a coarse grid to hide.
         noticeable = math.inf
-    while checks and climber.objective.exact:
-        grid = climber.grid.finer() if isinstance(climber.grid, Design) else halved(climber.grid)
-        coarse, finer = climber.objective, climber.on(grid, best.theta, halved=True)
-        loose = inside(best.theta, climber.coordinates)
-        regular = without_spikes(coarse, best.theta, loose, climber.problem.data.size)
-        change, shift = abs(_loglike(finer, best.theta) - best.loglike), math.inf
+    while checks and optimiser.objective.exact:
+        grid = (
+            optimiser.grid.finer()
+            if isinstance(optimiser.grid, GridPlan)
+            else halved(optimiser.grid)
+        )
+        coarse, finer = optimiser.objective, optimiser.on(grid, best.theta, halved=True)
+        interior = optimiser.coordinates.interior(best.theta)
+        smooth = without_spikes(coarse, best.theta, interior, optimiser.problem.data.size)
+        change, shift = abs(loglike_at(finer, best.theta) - best.loglike), math.inf
         if math.isfinite(change):
-            pull = _pull(coarse, finer, best.theta, regular)[loose]
-            shift = _in_errors(pull, regular.information[np.ix_(loose, loose)])
+            score = _score_change(coarse, finer, best.theta, smooth)[interior]
+            shift = _in_errors(score, smooth.information[np.ix_(interior, interior)])
         settled = shift <= GRID_SHIFT and change <= noticeable
-        if settled or not isinstance(grid, Design) or not grid.affordable:
+        if settled or not isinstance(grid, GridPlan) or not grid.affordable:
             break
-        climber.grid, steps = grid, steps + best.iterations
-        best = climber.climb(best.theta, **options)
+        optimiser.grid, steps = grid, steps + best.iterations
+        best = optimiser.maximise(best.theta, **options)
     return best._replace(iterations=steps + best.iterations), shift
 
 
-def _pull(coarse: Objective, finer: Objective, theta: FloatArray, regular: Regular) -> FloatArray:
+def _score_change(
+    coarse: Objective, finer: Objective, theta: FloatArray, smooth: SmoothScores
+) -> FloatArray:
     """Return the change in the score on a finer grid.
 
     A spike's own score jumps about, so beside one this is the expected change in the rest.
     """
-    if not regular.spiky:
+    if not smooth.spiky:
         return finer(theta).score - coarse(theta).score
     change = finer(theta).probabilities - coarse(theta).probabilities
-    return -coarse.problem.data.size * np.einsum("pkc,kc->p", regular.scores, change)
-
-
-def _loglike(objective: Objective, theta: FloatArray) -> float:
-    try:
-        return objective(theta).loglike
-    except ModelError:
-        return -math.inf
+    return -coarse.problem.data.size * np.einsum("pkc,kc->p", smooth.scores, change)
 
 
 def _in_errors(score: FloatArray, information: FloatArray) -> float:
@@ -210,9 +192,3 @@ def _in_errors(score: FloatArray, information: FloatArray) -> float:
     inverse, flat = generalised_inverse(information)
     sizes = np.abs(inverse @ score)[~flat] / np.sqrt(inverse.diagonal()[~flat])
     return float(sizes.max(initial=0.0))
-
-
-def inside(theta: Sequence[float] | FloatArray, coordinates: Coordinates) -> np.ndarray:
-    """Return which parameters are not on a bound."""
-    z = coordinates.of(np.asarray(theta))
-    return (z > coordinates.lower + 1e-6) & (z < coordinates.upper - 1e-6)

@@ -15,8 +15,13 @@ from ctmodels._typing import FloatArray, IntArray
 from ctmodels.inequality import statistics_if_defined
 from likelihood.wealth.fitting.income import USUAL_ERROR, Nuisance, ReportedIncome
 from likelihood.wealth.fitting.problem import Problem
-from likelihood.wealth.fitting.pulse import beat
+from likelihood.wealth.fitting.progress import count_solve
 from likelihood.wealth.survey.blur import blur_matrix
+
+_NO_COUNT = 1e-9  # of a household: less is the blur's rounding, and would forbid an empty cell
+_NOTHING_KEPT = 1e-9  # with less probability above the limit, conditioning on it magnifies rounding
+_MAX_EXPONENT = 600.0  # exp overflows at 709, and this leaves room for sums and products
+_TINY = 1e-300  # the least probability whose log is taken
 
 
 class Counts(NamedTuple):
@@ -81,7 +86,7 @@ class Objective:
             self._latest = None
             self.law.solve(self.problem.economy_at(theta), theta.copy())
             self._latest = key, Evaluation(self)
-            beat(self.grid.size, self._latest[1].loglike)
+            count_solve(self.grid.size, self._latest[1].loglike)
         return self._latest[1]
 
     def counts(self, classes: int) -> Counts:
@@ -92,7 +97,7 @@ class Objective:
                 table, log_widths = data.count(self.edges, self.last, classes, self.emphasis)
                 if self.blur is not None:
                     table = self.blur @ table
-                    table[table < 1e-9] = 0.0
+                    table[table < _NO_COUNT] = 0.0
                     table[0] *= self.problem.below != "drop"
                 held = np.flatnonzero(table)
             counts = table.ravel()[held]
@@ -111,7 +116,7 @@ class Evaluation:
             self._log_units = np.zeros(len(self._transfer))
         logs = self._log_units
         if last is not None:
-            self._tail = np.exp(np.minimum(logs[last:] - logs[last], 600.0))
+            self._tail = np.exp(np.minimum(logs[last:] - logs[last], _MAX_EXPONENT))
         self._income = income = self._observed_income()
         self._sharp = self._reported(
             income.table() if income else self.law.bins.dot(self._emission)
@@ -130,8 +135,8 @@ class Evaluation:
         held, bins, counts, size, log_widths = self._data
         self._at_data, self._explained = self.cells.take(held), counts
         if self._problem.outliers:
-            self._at_data = np.maximum(self._at_data, 1e-300)
-        if self._kept < 1e-9 or (size and self._at_data.min() <= 0):
+            self._at_data = np.maximum(self._at_data, _TINY)
+        if self._kept < _NOTHING_KEPT or (size and self._at_data.min() <= 0):
             return -math.inf
         logs = np.log(self._at_data) + self._log_units.take(bins) - math.log(self._kept)
         if self._problem.outliers:
@@ -177,7 +182,7 @@ class Evaluation:
             income.use(held)
             return income
         cells, bins, counts, size, _ = objective.counts(data.class_count)
-        units = np.exp(np.minimum(-self._log_units.take(bins), 600.0))
+        units = np.exp(np.minimum(-self._log_units.take(bins), _MAX_EXPONENT))
         floor = counts * (self._problem.outliers / size) * units
         income.estimate(objective.last_income_error, self._reported, cells, counts, floor)
         objective.last_income_error = income.error

@@ -51,6 +51,11 @@ class Problem(NamedTuple):
         assert self.observations is not None
         return self.observations
 
+    @property
+    def unit(self) -> str:
+        """The name of the parameter that scales all wealth, and so sets its unit."""
+        return getattr(self.economy, "_UNIT", "tfp")
+
     def model(self) -> WealthModel:
         """Return the economy's law of wealth as a function of the free parameters."""
         model: Any = wealth_model(self.economy, self.free, self.scheme)

@@ -8,10 +8,11 @@ import pandas as pd
 
 from ctmodels.mesh import PILE_UP
 from likelihood._information import FLAT, Spectrum
-from likelihood.wealth.fitting.maximum import GRID_SHIFT, Maximum, Search
+from likelihood._optimize.multistart import LocalOptima
+from likelihood.wealth.fitting.maximum import GRID_SHIFT, Maximum
 from likelihood.wealth.fitting.objective import Objective
 from likelihood.wealth.fitting.problem import Problem
-from likelihood.wealth.fitting.search import UNSEEN_SHARE, unseen_share
+from likelihood.wealth.fitting.search import BEYOND_THE_DATA, UNSEEN_SHARE, unseen_share
 from likelihood.wealth.fitting.uncertainty import Uncertainty
 
 _FEW_CLUSTERS = 30  # below this, a clustered variance is itself too noisy to trust
@@ -19,6 +20,10 @@ _WEAK = 1e-4  # an eigenvalue of the unit-diagonal information below which a rid
 _WRONG_STATES = 0.25  # the share of households in other states than the economy gives them
 _MOSTLY_ERROR = 0.75  # the share of log income's variance that an estimated error may explain
 _MISSED = 3.0  # the standard errors by which a macro measurement is missed before that is said
+_COARSE_GRID = 2.5 * GRID_SHIFT  # a quarter of a standard error: 95% intervals then cover 94.3%
+_FEW_STATES = 1.0  # in standard errors: discretising income then matters as much as sampling does
+SHORT_GRID = 1000 * PILE_UP  # a share of wealth at the grid's top that shows in the top shares
+_ROUNDING = 1e-12  # relative: wealth this close to the censoring point is at it
 
 
 def doubts(maximum: Maximum, errors: Uncertainty) -> Iterator[str]:
@@ -33,8 +38,8 @@ def doubts(maximum: Maximum, errors: Uncertainty) -> Iterator[str]:
             "still to gain. Try more starts (--starts), fix a weakly identified parameter, or "
             "smooth the likelihood with measurement error (--wealth-error 0.2)."
         )
-    for name, value, loose in zip(problem.free, optimum.theta, errors.loose, strict=True):
-        if not loose:
+    for name, value, interior in zip(problem.free, optimum.theta, errors.interior, strict=True):
+        if not interior:
             yield (
                 f"{name} is on its bound, {value:g}, so it has no standard error, and the "
                 "others' errors treat it as fixed."
@@ -66,18 +71,18 @@ def doubts(maximum: Maximum, errors: Uncertainty) -> Iterator[str]:
 
 
 def _approximations(maximum: Maximum) -> Iterator[str]:
-    if (shift := maximum.grid_shift) > 2.5 * GRID_SHIFT:
+    if (shift := maximum.grid_shift) > _COARSE_GRID:
         yield (
             f"The grid is not converged: halving its cells moves an estimate by {shift:.2g} "
             "standard errors. Give a finer grid, or treat the last digits with care."
         )
-    if (shift := maximum.states_shift) > 1.0:
+    if (shift := maximum.states_shift) > _FEW_STATES:
         yield (
             f"Doubling the number of income states moves an estimate by {shift:.2g} standard "
             "errors, so the fit leans on the lumps of discretised income. Use more states "
             "(--diffusion N)."
         )
-    if (share := maximum.objective(maximum.optimum.theta).law.unresolved()) > 1000 * PILE_UP:
+    if (share := maximum.objective(maximum.optimum.theta).law.unresolved()) > SHORT_GRID:
         yield f"{share:.2%} of wealth piles up at the grid's top. Lengthen the grid."
 
 
@@ -157,9 +162,9 @@ def poor_fit(problem: Problem, distance: float, inequality: pd.DataFrame) -> str
     )
 
 
-def notes(search: Search, objective: Objective, spiky: bool, cov_type: str) -> Iterator[str]:
+def notes(search: LocalOptima, objective: Objective, spiky: bool, cov_type: str) -> Iterator[str]:
     """Yield what was done to the data, and how the errors and the search went."""
-    data, summits = objective.problem.data, search.summits
+    data, optima = objective.problem.data, search.optima
     yield from () if data.found is None else data.found.notes
     yield from _censoring(objective)
     if spiky:
@@ -175,18 +180,18 @@ def notes(search: Search, objective: Objective, spiky: bool, cov_type: str) -> I
     if cov_type == "sandwich" and data.sample.design is None:
         clustered = ", clustered" if data.clusters is not None else ""
         yield f"Standard errors are sandwich estimates{clustered}."
-    if len(summits) > 1:
-        gap = summits[0].optimum.loglike - summits[1].optimum.loglike
+    if len(optima) > 1:
+        gap = optima[0].loglike - optima[1].loglike
         yield (
-            f"The starts ended at {len(summits)} distinct points; the second best is "
+            f"The starts ended at {len(optima)} distinct points; the second best is "
             f"{gap:.3g} lower in log-likelihood."
         )
-    if search.given_up:
+    if given_up := sum(BEYOND_THE_DATA in message for message in search.failures):
         yield (
-            f"{search.given_up} start(s) were given up, having gone to economies with most of "
+            f"{given_up} start(s) were given up, having gone to economies with most of "
             "their wealth above the survey's maximum. A survey alone cannot reject those."
         )
-    if failures := search.failures - search.given_up:
+    if failures := len(search.failures) - given_up:
         yield f"{failures} start(s) found no finite likelihood."
 
 
@@ -241,6 +246,6 @@ def _censoring(objective: Objective) -> Iterator[str]:
         )
     if last is not None and data.censor_point is not None:
         edge = objective.edges[last - 1]
-        above = np.count_nonzero(data.wealth > edge + 1e-12 * (edge - data.limit))
+        above = np.count_nonzero(data.wealth > edge + _ROUNDING * (edge - data.limit))
         rows = "observations" if data.brackets is None else "bracket(s)"
         yield f"{above:,} {rows} above {edge:,.6g} were top-censored there."

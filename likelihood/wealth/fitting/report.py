@@ -8,23 +8,25 @@ import numpy as np
 import pandas as pd
 
 from ctmodels.inequality import statistics_if_defined
-from likelihood.wealth.fitting import remarks, trust, two_assets
+from likelihood._optimize.multistart import LocalOptima
+from likelihood.wealth.fitting import diagnostics, remarks, two_assets
 from likelihood.wealth.fitting.first_step import first_step_note
-from likelihood.wealth.fitting.maximum import Maximum, Search
+from likelihood.wealth.fitting.maximum import Maximum
 from likelihood.wealth.fitting.uncertainty import Uncertainty
 from likelihood.wealth.result import WealthFit
 from likelihood.wealth.survey.errors import design_doubts, design_note, inequality_errors
 from likelihood.wealth.survey.measurement import as_reported, as_surveyed
 
-_KOLMOGOROV_1_PERCENT = 1.63
+_KOLMOGOROV_1_PERCENT = 1.63  # the critical value of the largest gap, times the root of the size
 _HARMLESS_GAP = 0.005  # between the distribution functions: never poor, however large the sample
 _FINEST = 0.1  # of the first bin above zero: the least wealth compared, $1,000 in the SCF
+_POINTS_IN_FIRST_BIN = 8  # spaced in logs, each a factor of 1.4 from the next
 
 
-class Report:
+class FitReport:
     """Everything that is said about one maximum."""
 
-    def __init__(self, search: Search, maximum: Maximum, checks: bool) -> None:
+    def __init__(self, search: LocalOptima, maximum: Maximum, checks: bool) -> None:
         self.search, self.maximum, self.checks = search, maximum, checks
         self.objective, self.theta = maximum.objective, maximum.optimum.theta
         self.problem, self.data = self.objective.problem, self.objective.problem.data
@@ -43,7 +45,7 @@ class Report:
         edges = self.objective.edges[: model_cdf.size]
         gaps = model_cdf - data.cdf(edges)
         if bins is not None and data.brackets is None and not data.rounded and edges[-1] > 0:
-            points = edges[edges > 0][0] * np.geomspace(_FINEST, 1.0, 8)
+            points = edges[edges > 0][0] * np.geomspace(_FINEST, 1.0, _POINTS_IN_FIRST_BIN)
             reported = as_reported(point.law.wealth(), bins.error)
             reported = reported.above_limit() if data.below == "drop" else reported
             gaps = np.append(gaps, reported.cdf(points) - data.cdf(points))
@@ -60,12 +62,18 @@ class Report:
             cov_type = "information" if plain and self.objective.blur is None else "sandwich"
         inequality, statistics = self._inequality(), self._statistics()
         doubts = [*remarks.doubts(self.maximum, self.errors), *design_doubts(self.data)]
-        bread = self.errors.curvature() if self.poor and self.checks else self.errors.information
-        covs, flat = self.errors.covariances(bread)
-        spread = self.errors.spread(cov_type, bread) if self.checks else None
-        shifts = self.errors.shifts(bread if cov_type == "sandwich" else self.errors.information)
-        implied = self.errors.implied(spread, shifts)
-        if estimated := self.errors.income_error(bread):
+        curvature = (
+            self.errors.observed_information()
+            if self.poor and self.checks
+            else self.errors.information
+        )
+        covs, flat = self.errors.covariances(curvature)
+        cov = self.errors.interior_cov(cov_type, curvature) if self.checks else None
+        shifts = self.errors.shifts(
+            curvature if cov_type == "sandwich" else self.errors.information
+        )
+        implied = self.errors.implied(cov, shifts)
+        if estimated := self.errors.income_error(curvature):
             statistics |= estimated
             statistics["aic"] += 2.0
             statistics["bic"] += math.log(self.data.size)
@@ -78,13 +86,13 @@ class Report:
             doubts.append(remarks.poor_fit(problem, self.distance, inequality))
         notes = list(remarks.notes(self.search, self.objective, self.errors.spiky, cov_type))
         if cov_type == "sandwich" and sample.design is not None:
-            notes.append(design_note(self.data, self.errors.imputed_shares(bread)))
+            notes.append(design_note(self.data, self.errors.imputed_shares(curvature)))
         if problem.joint is not None:
             inequality = pd.concat([inequality, two_assets.comparison(self.objective, self.theta)])
             doubts += two_assets.doubts(problem)
             notes[:0] = two_assets.notes(self.objective, self.theta)
         if self.errors.first is not None:
-            notes.append(first_step_note(problem.economy, self.errors.carried_shares(bread)))
+            notes.append(first_step_note(problem.economy, self.errors.first_step_shares(curvature)))
         notes += remarks.income_notes(problem, estimated)
         doubts += remarks.income_doubts(problem, estimated)
         fit = WealthFit(
@@ -107,7 +115,7 @@ class Report:
             grid=self.objective.grid,
             **record,
         )
-        more = trust.doubts(fit, self.errors, poor=self.poor) if self.checks else ()
+        more = diagnostics.doubts(fit, self.errors, poor=self.poor) if self.checks else ()
         return dataclasses.replace(fit, warnings=(*fit.warnings, *more))
 
     def _inequality(self) -> pd.DataFrame:
@@ -145,6 +153,6 @@ class Report:
         return numbers
 
     def _optima(self) -> pd.DataFrame:
-        best = self.search.summits[0].optimum.loglike
-        rows = [(*o.theta, o.loglike - best, n, o.converged) for o, _, n in self.search.summits]
+        best = self.search.best.loglike
+        rows = [(*x.theta, x.loglike - best, x.starts, x.converged) for x in self.search.optima]
         return pd.DataFrame(rows, columns=[*self.problem.free, "llf_gap", "starts", "converged"])

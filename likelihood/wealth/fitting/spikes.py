@@ -13,11 +13,15 @@ from ctmodels._typing import FloatArray
 from likelihood._information import generalised_inverse
 from likelihood.wealth.fitting.objective import Objective
 
-_LEVERAGE = 0.1  # the share of some direction's information that makes one bin suspect
-_REACH = 2  # the neighbours on each side that are pooled with it
+# A smooth density spreads its information over hundreds of bins. One bin with this share of the
+# information in some direction therefore holds a spike.
+_LEVERAGE = 0.1
+_NEIGHBOURS = 2  # the bins on each side that are pooled with it, so that the spike stays inside
+_ROUNDS = 5  # pooling one spike raises the leverage of the next, so the search is repeated
+_TINY = 1e-300  # keeps bins with no probability from dividing by zero
 
 
-class Regular(NamedTuple):
+class SmoothScores(NamedTuple):
     """The observations' scores and the information without spikes, and whether there were any."""
 
     scores: FloatArray
@@ -26,22 +30,22 @@ class Regular(NamedTuple):
 
 
 def without_spikes(
-    objective: Objective, theta: FloatArray, loose: np.ndarray, size: float
-) -> Regular:
+    objective: Objective, theta: FloatArray, interior: np.ndarray, size: float
+) -> SmoothScores:
     """Return what standard errors rest on, for ``size`` households.
 
     A blurred law has no spikes, and a survey's own bins are too wide to show them.
     """
     point = objective(theta)
     if objective.blur is not None or objective.transfer is not None:
-        return Regular(point.observation_scores, point.information(size), False)
-    scores, spiky = _pooled(point.cell_scores, point.probabilities, loose, objective.last)
+        return SmoothScores(point.observation_scores, point.information(size), False)
+    scores, spiky = _pooled(point.cell_scores, point.probabilities, interior, objective.last)
     each = np.einsum("pkc,qkc->pq", scores * point.probabilities, scores)
-    return Regular(scores, size * each + point.macro_information, spiky)
+    return SmoothScores(scores, size * each + point.macro_information, spiky)
 
 
 def _pooled(
-    scores: FloatArray, shares: FloatArray, loose: np.ndarray, last: int | None
+    scores: FloatArray, shares: FloatArray, interior: np.ndarray, last: int | None
 ) -> tuple[FloatArray, bool]:
     """Return the cells' scores, averaged around any bin that dominates, and whether one did.
 
@@ -50,18 +54,17 @@ def _pooled(
     """
     end = len(shares) if last is None else last
     pooled, suspect = scores, np.zeros(len(shares), dtype=bool)
-    for _ in range(5):
-        roots = (pooled * np.sqrt(shares))[loose].reshape(-1, shares.size)
+    for _ in range(_ROUNDS):
+        roots = (pooled * np.sqrt(shares))[interior].reshape(-1, shares.size)
         inverse, _ = generalised_inverse(roots @ roots.T)
         leverage = (roots * (inverse @ roots)).sum(axis=0).reshape(shares.shape).sum(axis=1)
         if not (new := np.flatnonzero((leverage > _LEVERAGE)[1:end] & ~suspect[1:end]) + 1).size:
             break
         for k in new:
-            suspect[max(k - _REACH, 1) : min(k + _REACH + 1, end)] = True
+            suspect[max(k - _NEIGHBOURS, 1) : min(k + _NEIGHBOURS + 1, end)] = True
         pooled = scores.copy()
-        for first, past in np.flatnonzero(np.diff(suspect, prepend=False, append=False)).reshape(
-            -1, 2
-        ):
-            weights = shares[first:past] / (shares[first:past].sum(axis=0) + 1e-300)
+        ends = np.flatnonzero(np.diff(suspect, prepend=False, append=False))
+        for first, past in ends.reshape(-1, 2):
+            weights = shares[first:past] / (shares[first:past].sum(axis=0) + _TINY)
             pooled[:, first:past] = (scores[:, first:past] * weights).sum(axis=1, keepdims=True)
     return pooled, bool(suspect.any())

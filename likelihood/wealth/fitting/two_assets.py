@@ -12,7 +12,8 @@ import pandas as pd
 
 from ctmodels.errors import InputError
 from likelihood._optimize import trust_region
-from likelihood._optimize.trust_region import Coordinates, Optimum
+from likelihood._optimize.coordinates import Coordinates
+from likelihood._optimize.trust_region import Optimum
 from likelihood.data.inspection.wealth import inspect_wealth
 from likelihood.data.sample import WealthSample
 from likelihood.data.two_assets import TwoAssetSample
@@ -24,10 +25,12 @@ from likelihood.wealth.survey.measurement import as_reported
 
 _ROUGH_TOL = 0.1  # of a solution that only places the bins
 # Wherever a node's drift changes sign the likelihood has a small kink, and together they ripple it.
-# A climb goes in rounds of a few steps, each from a wide trust region, until one gains less than a
-# ripple's height.
-_RIPPLE, _ROUND = 0.2, 7
+# So the optimiser runs in rounds of a few steps, each from a wide trust region, until one gains
+# less than a ripple's height.
+_RIPPLE_HEIGHT = 0.2  # in log-likelihood
+_STEPS_PER_ROUND = 7
 _LEAST_GAIN = 0.02  # in log-likelihood: a fifth of a standard error from the optimum
+_JUST_BELOW = 1e-9  # of a week's earnings: puts the edge of debt below those with exactly nothing
 
 
 def require_matching(model: Any, data: WealthSample) -> None:
@@ -65,15 +68,15 @@ def maximise(
     max_iter: int,
     stop: Callable[[], object],
 ) -> Optimum:
-    """Climb as :func:`~likelihood._optimize.trust_region.maximise` does, but not up each ripple."""
+    """Maximise in the trust region, but spend no steps on the ripples of the likelihood."""
     theta, height, steps = start, objective(start).loglike, 0
     while True:
-        most = min(_ROUND, max_iter - steps)
+        most = min(_STEPS_PER_ROUND, max_iter - steps)
         best = trust_region.maximise(
             objective, theta, coordinates, tol=max(tol, _LEAST_GAIN), max_iter=most, stop=stop
         )
         steps, gained = steps + best.iterations, best.loglike - height
-        settled = best.converged or (most == _ROUND and gained < _RIPPLE)
+        settled = best.converged or (most == _STEPS_PER_ROUND and gained < _RIPPLE_HEIGHT)
         if settled or steps >= max_iter:
             return best._replace(converged=settled, iterations=steps)
         theta, height = best.theta, best.loglike
@@ -95,7 +98,7 @@ def comparison(objective: Objective, theta: np.ndarray) -> pd.DataFrame:
     sample: Any = data.sample
     limit = objective.problem.economy.borrowing_limit
     # In turn: near the borrowing limit, in other debt, near zero, and with more than that.
-    edges = np.array([min(limit + week, -1e-9 * week), -1e-9 * week, week])
+    edges = np.array([min(limit + week, -_JUST_BELOW * week), -_JUST_BELOW * week, week])
     bins = joint._replace(liquid=edges, illiquid=np.array([week]))
     weights = np.ones(len(sample)) if sample.weights is None else sample.weights
     found = np.zeros((2, 4))

@@ -73,7 +73,7 @@ def fits_poorly(fit: WealthFit) -> bool:
     return any(warning.startswith("Poor fit") for warning in fit.warnings)
 
 
-def room(value: float, bounds: tuple[float, float]) -> float:
+def parameter_scale(value: float, bounds: tuple[float, float]) -> float:
     """Return the scale of a parameter: its distance to the nearest bound, or else its size."""
     nearest = min(value - bounds[0], bounds[1] - value)
     if math.isfinite(nearest) and nearest > 1e-6 * abs(value):

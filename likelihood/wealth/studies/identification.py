@@ -20,7 +20,7 @@ from ctmodels._arguments import checked
 from ctmodels._typing import FloatArray, Seed
 from ctmodels.mesh import halved
 from likelihood import _codec, _storage, _text
-from likelihood._optimize.trust_region import Coordinates
+from likelihood._optimize.coordinates import Coordinates
 from likelihood._storage import PathLike
 from likelihood.identification import Curvature, analyze_information
 from likelihood.results import Summarised, Summary
@@ -28,11 +28,10 @@ from likelihood.runs import run_tasks
 from likelihood.runs._recall import recalled_array
 from likelihood.runs.runner import root_seed
 from likelihood.wealth.core import Likelihood
-from likelihood.wealth.fitting.maximum import inside
-from likelihood.wealth.fitting.search import match_mean, scattered
 from likelihood.wealth.fitting.spikes import without_spikes
+from likelihood.wealth.fitting.starts import match_mean, random_start
 from likelihood.wealth.result import WealthFit
-from likelihood.wealth.studies.anchoring import anchored, described, room
+from likelihood.wealth.studies.anchoring import anchored, described, parameter_scale
 from likelihood.wealth.studies.profiles import IRREGULAR, Profile, critical_root, profiles_around
 from likelihood.wealth.studies.resuming import resumed
 from likelihood.wealth.studies.simulation import Population
@@ -210,8 +209,8 @@ def _subject(
 
 def _information(model: Likelihood, theta: FloatArray, size: float) -> FloatArray:
     """Return the information behind a fit's standard errors, which leaves out spikes."""
-    loose = inside(theta, Coordinates(model.transform, theta))
-    return without_spikes(model._current_objective(), theta, loose, size).information
+    interior = Coordinates(model.transform, theta).interior(theta)
+    return without_spikes(model._current_objective(), theta, interior, size).information
 
 
 def _spikes(model: Likelihood, theta: FloatArray) -> Iterator[str]:
@@ -267,17 +266,25 @@ def _maxima(
 ) -> pd.DataFrame:
     """Return where random starts end, unless the likelihood ratio rejects that point."""
     settings = described(model) | {"theta": theta}
-    run = run_tasks(partial(_climb, model, theta), starts, seed=seed, settings=settings, **options)
+    run = run_tasks(
+        partial(_fit_from_random_start, model, theta),
+        starts,
+        seed=seed,
+        settings=settings,
+        **options,
+    )
     rows = np.reshape(run.succeeded, (-1, theta.size + 1))
     ends = pd.DataFrame(rows[:, :-1], columns=list(model.free))
-    # On a copy, as the climbs were, so that both count the data in the same bins.
+    # On a copy, as the fits were, so that both count the data in the same bins.
     ends["statistic"] = 2 * (model.replace().loglike(theta) - rows[:, -1])
     return ends[ends["statistic"] < critical_root(_ALPHA) ** 2]
 
 
-def _climb(model: Likelihood, theta: FloatArray, _: int, rng: np.random.Generator) -> FloatArray:
+def _fit_from_random_start(
+    model: Likelihood, theta: FloatArray, _: int, rng: np.random.Generator
+) -> FloatArray:
     box = Coordinates(model.transform, theta)
-    start = match_mean(model._problem, scattered(model._problem, theta, box, _SPREAD, rng), box)
+    start = match_mean(model._problem, random_start(model._problem, theta, box, _SPREAD, rng), box)
     fit = model.replace().fit(start, starts=1, checks=False, tol=1e-4)
     return np.append(fit.params, fit.llf)
 
@@ -301,7 +308,7 @@ def _classify(
     kinds = []
     for name, value in params.items():
         # An end that was never found is a long side.
-        short = (verdicts.loc[name] - value).abs() <= room(value, bounds[name]) / 2
+        short = (verdicts.loc[name] - value).abs() <= parameter_scale(value, bounds[name]) / 2
         by_width = ("weak", "asymmetric weak", "identified")[short.sum()]
         rivalled = "observational equivalence" if outside[name].any() else by_width
         kinds.append("partial" if on_ridge[name] else rivalled)

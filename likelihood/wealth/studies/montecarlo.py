@@ -28,7 +28,7 @@ from likelihood.wealth.studies.simulation import OBSERVABLES, Population, remeas
 AGGREGATES = ("r", "capital_output", "saving_rate", "gini")
 _CELL = ["scenario", "nobs"]
 _FORMAT_VERSION = 1
-_POPULATION_TOL = 1e-5
+_POPULATION_TOL = 1e-5  # the error of the population's grid, far below that of any fit's
 
 
 @checked
@@ -154,7 +154,7 @@ def monte_carlo(
     observe : {"wealth", "states", "income"}
         What is surveyed besides wealth: nothing, the income state, or noisy income.
     starts : int
-        The number of climbs in each fit.
+        The number of starting values in each fit.
     seed, n_jobs, scheduler, checkpoint, progress
         As in `likelihood.runs.run_tasks`.
     """

@@ -18,7 +18,7 @@ from ctmodels._typing import FloatArray
 from ctmodels.errors import ConvergenceError, InputError
 from likelihood import _text
 from likelihood._information import generalised_inverse
-from likelihood._optimize.trust_region import Coordinates
+from likelihood._optimize.coordinates import Coordinates
 from likelihood.results import Summarised, Summary
 from likelihood.runs import run_tasks
 from likelihood.runs.runner import FAILURES

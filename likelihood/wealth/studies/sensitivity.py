@@ -17,13 +17,12 @@ import pandas as pd
 from ctmodels._typing import FloatArray
 from ctmodels.errors import InputError, ModelError
 from likelihood._information import FLAT, Spectrum, generalised_inverse
-from likelihood._optimize.trust_region import Coordinates
+from likelihood._optimize.coordinates import Coordinates
 from likelihood.runs import run_tasks
 from likelihood.wealth.assumptions import Sensitivity
 from likelihood.wealth.core import Likelihood
-from likelihood.wealth.fitting.maximum import inside
 from likelihood.wealth.fitting.objective import Objective
-from likelihood.wealth.fitting.search import match_mean
+from likelihood.wealth.fitting.starts import match_mean
 from likelihood.wealth.result import WealthFit
 from likelihood.wealth.studies.anchoring import anchored, likelihood_of
 from likelihood.wealth.studies.held import Ranges, holding, ranges_of
@@ -81,7 +80,7 @@ class _Derivatives:
     def __init__(self, model: Likelihood, fit: WealthFit, implied: list[str]) -> None:
         self._model, self._implied, self._theta = model, implied, fit.params.to_numpy()
         self._coordinates = Coordinates(model.transform, self._theta)
-        self._loose = inside(self._theta, self._coordinates)
+        self._interior = self._coordinates.interior(self._theta)
         self._objective = model._current_objective()
         self._regular = fit.bse.notna().to_numpy()
 
@@ -91,14 +90,16 @@ class _Derivatives:
         That ripples as single types and states leave the limit, so its local slope says nothing.
         """
         point = objective(theta)
-        score, implied = point.score[self._loose], point.implied()
+        score, implied = point.score[self._interior], point.implied()
         return np.append(score, [implied.get(name, math.nan) for name in self._implied])
 
     def _by_free(self) -> FloatArray:
-        sizes = np.abs(self._coordinates.slopes(self._coordinates.of(self._theta)))
+        sizes = self._coordinates.scales(self._theta)
         rows = [
             _slope(lambda x, way=way: self._outcomes(self._objective, self._theta + x * way), size)
-            for way, size in zip(np.eye(sizes.size)[self._loose], sizes[self._loose], strict=True)
+            for way, size in zip(
+                np.eye(sizes.size)[self._interior], sizes[self._interior], strict=True
+            )
         ]
         return np.reshape(rows, (len(rows), len(rows) + len(self._implied)))
 
@@ -118,7 +119,7 @@ class _Derivatives:
 
     def table(self, held: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
         """Return the derivative of each quantity in each held value, and any warning."""
-        free, k = list(self._model.free), int(self._loose.sum())
+        free, k = list(self._model.free), int(self._interior.sum())
         table = pd.DataFrame(math.nan, held.index, free + self._implied)
         with np.errstate(invalid="ignore"):  # A thin tail's exponent is infinite.
             try:
@@ -132,9 +133,9 @@ class _Derivatives:
                     continue
                 with contextlib.suppress(ModelError):
                     direct, moves = self._by_held(name, value, high - low), np.zeros(len(free))
-                    moves[self._loose] = inverse @ direct[:k]
-                    implied = direct[k:] + moves[self._loose] @ by_free[:, k:]
-                    moves[self._loose & ~self._regular] = math.nan
+                    moves[self._interior] = inverse @ direct[:k]
+                    implied = direct[k:] + moves[self._interior] @ by_free[:, k:]
+                    moves[self._interior & ~self._regular] = math.nan
                     table.loc[name] = np.append(moves, implied)
         return table, doubts
 
@@ -145,7 +146,7 @@ class _Derivatives:
         if np.isfinite(curvature).all() and Spectrum.of(curvature).values[0] > FLAT:
             return generalised_inverse(curvature)[0], []
         information = self._objective(self._theta).information()
-        return generalised_inverse(information[np.ix_(self._loose, self._loose)])[0], [
+        return generalised_inverse(information[np.ix_(self._interior, self._interior)])[0], [
             "The likelihood is flat or kinked at the estimates, so the derivatives use Fisher's "
             "information for its curvature, and are approximate. Go by the refits."
         ]

@@ -20,7 +20,7 @@ from likelihood.identification import Surface, distance
 from likelihood.identification.distances import METRICS
 from likelihood.wealth.core import Likelihood
 from likelihood.wealth.result import WealthFit
-from likelihood.wealth.studies.anchoring import described, room
+from likelihood.wealth.studies.anchoring import described, parameter_scale
 from likelihood.wealth.studies.resuming import resumed
 
 CRITERIA = METRICS | {"loglike": "log-likelihood"}
@@ -107,7 +107,7 @@ def _scan(
 
 
 def _axis(value: float, bounds: tuple[float, float], reach: float, points: int) -> FloatArray:
-    half = min(room(value, bounds) / 2, reach)
+    half = min(parameter_scale(value, bounds) / 2, reach)
     return np.linspace(max(value - half, bounds[0]), min(value + half, bounds[1]), points)
 
 

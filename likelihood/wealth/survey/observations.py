@@ -232,7 +232,9 @@ class Observations:
             log_widths += table[:, 1 : _INCOME_CLASSES - 1].sum() * math.log(spacing or 1.0)
         return table, float(log_widths)
 
-    def meat(self, scores: FloatArray, grid: FloatArray, last: int | None) -> FloatArray:
+    def score_covariance(
+        self, scores: FloatArray, grid: FloatArray, last: int | None
+    ) -> FloatArray:
         """Return the variance of the total score, given scores by parameter, bin and class."""
         if self.sample.design is not None:
             return self.score_variance(scores, grid, last).total
@@ -247,7 +249,7 @@ class Observations:
         return totals @ totals.T * (self.groups / (self.groups - 1))
 
     def score_variance(self, scores: FloatArray, grid: FloatArray, last: int | None) -> Variance:
-        """Return the parts of :meth:`meat` under the survey's design.
+        """Return the parts of :meth:`score_covariance` under the survey's design.
 
         One Newton step from the estimate is linear in the score. So the sandwich around this is
         the variance of one-step refits to each replicate and imputation.

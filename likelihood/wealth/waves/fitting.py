@@ -16,15 +16,14 @@ from likelihood.data.sample import WealthSample
 from likelihood.wealth import _inputs
 from likelihood.wealth.core import Likelihood
 from likelihood.wealth.fitting.first_step import errors_of
-from likelihood.wealth.fitting.pulse import pulse
-from likelihood.wealth.fitting.remarks import unidentified
+from likelihood.wealth.fitting.progress import showing_progress
+from likelihood.wealth.fitting.remarks import SHORT_GRID, unidentified
 from likelihood.wealth.model import WealthLikelihood
 from likelihood.wealth.result import WealthFit
 from likelihood.wealth.waves.joint import Joint, JointErrors
 from likelihood.wealth.waves.result import WaveFits
 
 _REJECTED = 0.01  # the p-value below which sharing a parameter is warned against
-_PILED_UP = 1e-3  # the share of wealth at a grid's top that makes a joint estimate doubtful
 
 
 @checked
@@ -62,7 +61,7 @@ def fit_waves(
     shared = tuple(dict.fromkeys(_checks.choice("free parameter to share", n, free) for n in asked))
     labels, models, fits = list(map(str, waves)), [], []
     workers: dict[str, Any] = {"n_jobs": n_jobs, "scheduler": scheduler, "progress": progress}
-    with pulse(progress):
+    with showing_progress(progress):
         for label, sample in zip(labels, waves.values(), strict=True):
             try:
                 models.append(WealthLikelihood(economy, sample, free, **options))
@@ -191,7 +190,7 @@ def _joint_doubts(
     for name, p in tests["p_value"][tests["p_value"] < _REJECTED].items():
         yield f"{name} is shared, but the separate fits reject that (p = {p:.2g})."
     for label, model, at in zip(labels, joint.models, joint.places, strict=True):
-        if (share := model._evaluate(theta[at]).law.unresolved()) > _PILED_UP:
+        if (share := model._evaluate(theta[at]).law.unresolved()) > SHORT_GRID:
             yield (
                 f"{label}: at the shared values, {share:.1%} of wealth piles up at the top of the "
                 "separate fit's grid. Share fewer parameters."

@@ -1,6 +1,5 @@
 """The likelihood of several independent waves, some of whose parameters are shared."""
 
-import math
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -8,10 +7,12 @@ import numpy as np
 import pandas as pd
 
 from ctmodels._typing import FloatArray, IntArray
-from ctmodels.errors import ConvergenceError, ModelError
+from ctmodels.errors import ConvergenceError
 from likelihood._information import generalised_inverse
-from likelihood._optimize.trust_region import Coordinates, Optimum, maximise
-from likelihood._transform import Transform
+from likelihood._optimize.coordinates import Coordinates
+from likelihood._optimize.multistart import best_start
+from likelihood._optimize.transform import Transform
+from likelihood._optimize.trust_region import Optimum, maximise
 from likelihood.wealth.core import Likelihood
 from likelihood.wealth.fitting.objective import Evaluation
 from likelihood.wealth.fitting.uncertainty import Uncertainty
@@ -51,24 +52,16 @@ class Joint:
         return np.bincount(self.places.ravel(), values.ravel()) / np.bincount(self.places.ravel())
 
     def maximum(self) -> Optimum:
-        """Climb from the best of the mean and of each wave's values for the shared parameters."""
+        """Maximise, with the shared parameters starting at their mean or at one wave's values."""
         starts = [self.separate() for _ in range(len(self.fits) + 1)]
         for start, fit, at in zip(starts[1:], self.fits, self.places, strict=True):
             start[at] = fit.params
-        heights = [self._height(start) for start in starts]
-        if max(heights) == -math.inf:
+        if (first := best_start(self, starts)) is None:
             raise ConvergenceError(
                 "The waves' economies differ too much for any of their values to suit them all. "
                 "Share fewer parameters."
             )
-        start = starts[int(np.argmax(heights))]
-        return maximise(self, start, Coordinates(self._bounds, start), tol=_TOL, max_iter=_MAX_ITER)
-
-    def _height(self, theta: FloatArray) -> float:
-        try:
-            return self(theta).loglike
-        except ModelError:
-            return -math.inf
+        return maximise(self, first, Coordinates(self._bounds, first), tol=_TOL, max_iter=_MAX_ITER)
 
 
 class _Point:
@@ -97,26 +90,33 @@ class JointErrors:
     """
 
     def __init__(self, joint: Joint, theta: FloatArray, *, costly: bool) -> None:
-        bread, meat = np.zeros((2, joint.size, joint.size))
+        curvature, score_cov = np.zeros((2, joint.size, joint.size))
         self._waves, firsts = [], []
         for model, fit, at in zip(joint.models, joint.fits, joint.places, strict=True):
             coordinates = Coordinates(model.transform, theta[at])
             own = Uncertainty(model._current_objective(), theta[at], coordinates, costly=costly)
-            block = np.ix_(at[own.loose], at[own.loose])
-            bread[block] += own.curvature() if fits_poorly(fit) else own.information
-            meat[block] += own.meat - own.carried if fit.cov_type == "sandwich" else own.information
+            block = np.ix_(at[own.interior], at[own.interior])
+            curvature[block] += own.observed_information() if fits_poorly(fit) else own.information
+            score_cov[block] += (
+                own.score_cov - own.first_step_cov
+                if fit.cov_type == "sandwich"
+                else own.information
+            )
             if own.first is not None:
-                moves = own.first.scores * own.loose
+                moves = own.first.scores * own.interior
                 firsts.append([np.bincount(at, move, joint.size) for move in moves])
-            self._waves.append((own, at[own.loose]))
+            self._waves.append((own, at[own.interior]))
         first = np.sum(firsts, axis=0) if firsts else np.zeros((0, joint.size))
-        inverse, flat = generalised_inverse(bread)
-        self._spread, self._shifts = inverse @ (meat + first.T @ first) @ inverse, first @ inverse
-        self.cov = np.where(flat | flat[:, None], np.nan, self._spread)
+        inverse, flat = generalised_inverse(curvature)
+        self._unmasked, self._shifts = (
+            inverse @ (score_cov + first.T @ first) @ inverse,
+            first @ inverse,
+        )
+        self.cov = np.where(flat | flat[:, None], np.nan, self._unmasked)
 
     def implied(self) -> list[pd.DataFrame]:
         """Return each wave's implied figures, with their standard errors."""
         return [
-            own.implied(self._spread[np.ix_(at, at)], shifts=self._shifts[:, at])
+            own.implied(self._unmasked[np.ix_(at, at)], shifts=self._shifts[:, at])
             for own, at in self._waves
         ]

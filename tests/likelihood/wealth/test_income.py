@@ -13,7 +13,7 @@ from likelihood import WealthFit, WealthLikelihood, WealthSample, fit_ladders, s
 from likelihood.data import read_wealth
 from likelihood.earnings import EarningsModel, read_earnings, simulate_earnings
 from likelihood.wealth import bootstrap
-from likelihood.wealth.fitting import pulse
+from likelihood.wealth.fitting import progress
 
 ECONOMY = Aiyagari(income=DiffusionIncome(persistence=0.8, volatility=0.3, n=3))
 FREE = ["rho", "tfp", "volatility"]
@@ -129,7 +129,7 @@ def test_a_ladder_has_a_discount_rate_for_each_state():
 
 def test_a_long_fit_says_so(cli, monkeypatch):
     assert "Still fitting" not in cli("fit", "--starts", 1).err
-    monkeypatch.setattr(pulse, "_QUIET", 0.0)
+    monkeypatch.setattr(progress, "_SECONDS_BETWEEN_LINES", 0.0)
     result = cli("fit", "--starts", 1, "--json")
     assert "Still fitting" in result.err and json.loads(result.out)["converged"]
 
@@ -146,11 +146,11 @@ def test_wages_with_zeros_get_an_answer_and_no_raw_warning(data_dir):
 
 
 def test_a_huge_grid_comes_with_advice_once(monkeypatch, capsys):
-    monkeypatch.setattr(pulse, "_QUIET", 0.0)
-    with pulse.pulse():
+    monkeypatch.setattr(progress, "_SECONDS_BETWEEN_LINES", 0.0)
+    with progress.showing_progress():
         for nodes in (500, 90_000, 90_000):
-            pulse.beat(nodes, -1.0)
-    pulse.beat(500, -1.0)
+            progress.count_solve(nodes, -1.0)
+    progress.count_solve(500, -1.0)
     assert ["--top-censor" in line for line in capsys.readouterr().err.splitlines()] == [0, 1, 0]
 
 

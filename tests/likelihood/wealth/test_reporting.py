@@ -13,7 +13,7 @@ from ctmodels.errors import InputError
 from likelihood import WealthFit, WealthLikelihood, WealthSample
 from likelihood.data import read_wealth
 from likelihood.wealth import journal
-from likelihood.wealth.fitting import trust
+from likelihood.wealth.fitting import diagnostics
 from likelihood.wealth.studies.income_fit import of_table
 
 SIZE = 4000
@@ -181,7 +181,9 @@ def test_brackets_give_the_figures_of_the_survey_behind_them():
 
 
 def test_an_implausible_economy_is_named():
-    (warning,) = trust.implausible(pd.Series({"r": -0.05, "saving_rate": 0.7, "labor_share": 0.6}))
+    (warning,) = diagnostics.implausible(
+        pd.Series({"r": -0.05, "saving_rate": 0.7, "labor_share": 0.6})
+    )
     assert "interest rate of -5.0% and a saving rate of 70%" in warning
     economy = Aiyagari(alpha=0.75)
     fit = WealthLikelihood(economy, economy.solve().wealth.rvs(2000, seed=0), ["rho"]).fit(starts=1)
@@ -201,7 +203,7 @@ def test_an_implausible_economy_is_named():
 def test_only_a_rival_that_fits_as_well_and_differs_is_named(others, said):
     columns = ["gamma", "llf_gap", "starts", "converged"]
     optima = pd.DataFrame([(2.0, 0.0, 1, True), *others], columns=columns)
-    found = list(trust.rivals(pd.Series({"gamma": 2.0}), pd.Series({"gamma": 0.1}), optima))
+    found = list(diagnostics.rivals(pd.Series({"gamma": 2.0}), pd.Series({"gamma": 0.1}), optima))
     assert [text[: len(said or "?")] for text in found] == ([said] if said else [])
 
 

@@ -18,6 +18,7 @@ _PLAUSIBLE = {
 }
 _APART = 2.0  # standard errors, beyond which a rival optimum tells another story
 _APART_WITHOUT_ERROR = 0.25  # the same, as a share of an estimate that has no standard error
+_LEVEL = 0.05  # of the likelihood-ratio test that may reject a rival
 _RUGGED = 3  # the distinct optima at which a best one that was found only once is in doubt
 _SPIKE_MATTERS = 1.25  # the ratio of an error without the spike to the one with it
 _ERRORS_DISAGREE = 2.5  # the ratio of the sandwich's error to the information's, either way
@@ -59,7 +60,7 @@ def rivals(params: pd.Series, bse: pd.Series, optima: pd.DataFrame) -> Iterator[
     if (close := optima["converged"] & (farthest > 1)).any():
         from scipy.special import chdtri  # which takes longer to import than a fit to run
 
-        close &= 2.0 * gaps.abs() < chdtri(params.size, 0.05)
+        close &= 2.0 * gaps.abs() < chdtri(params.size, _LEVEL)
     if len(found := optima.index[close].drop(own, errors="ignore")):
         rival, name = found[0], apart.loc[found[0]].idxmax()
         yield (
@@ -76,17 +77,19 @@ def rivals(params: pd.Series, bse: pd.Series, optima: pd.DataFrame) -> Iterator[
 
 
 def _on_a_spike(errors: Uncertainty, params: pd.Series, *, poor: bool) -> Iterator[str]:
-    whole = errors.objective(params.to_numpy()).information()[np.ix_(errors.loose, errors.loose)]
-    sharp, blunt = (
+    whole = errors.objective(params.to_numpy()).information()[
+        np.ix_(errors.interior, errors.interior)
+    ]
+    sharp, smooth = (
         pd.Series(np.sqrt(np.abs(covariance(x, errors.names)[0].diagonal())), errors.names)
         for x in (whole, errors.information)
     )
-    ratios = (blunt / sharp).dropna()
+    ratios = (smooth / sharp).dropna()
     if len(ratios) and ratios.max() > _SPIKE_MATTERS:
         name = ratios.idxmax()
         why = (
             f"The information gives {name} an error of {sharp[name]:.2g} with the spike, and of "
-            f"{blunt[name]:.2g} without."
+            f"{smooth[name]:.2g} without."
         )
     elif poor:
         why = "The data lack that spike, so the estimates depend on where it happens to fall."
