@@ -1,12 +1,13 @@
 """The life cycle's grid, and the discount factor that gives a ratio of wealth to income."""
 
 import warnings
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ctmodels._checks import require_memory
+from ctmodels._numerics.secant import Root, find_root
 from ctmodels._typing import FloatArray
 from ctmodels.discrete._grid import (
     GRID_TOL,
@@ -22,8 +23,9 @@ from ctmodels.grids import checked_grid
 
 _DEFAULT_NODES, _MOST_NODES = 150, 2400
 _COARSE_NODES = 30
-_BETA_RANGES = (0.9, 1.02), (0.02, 2.0)  # the usual one is tried first
-_MAX_STEPS = 30
+_BETA_RANGE = 0.02, 2.0  # with a finite life, a discount factor above 1 is allowed
+_FIRST_BETA, _FIRST_STEP = 0.97, 0.02  # of the search, for a period of a year
+_COARSE_TOL = 1e-3  # of beta on the coarse grid, whose own error is about as large
 _CROWDED = 1e-6  # share of workers on the last node at which a grid is too short
 
 
@@ -62,35 +64,35 @@ def _automatic_grid(model: Model, n: int) -> FloatArray:
 
 
 def _calibrate(model: Model, grid: FloatArray, tol: float) -> LifeCycleSolution:
-    """Polish the discount factor of a coarse grid by the secant method."""
+    """Find the discount factor on a coarse grid, and go on from there on the given one."""
+    _, rough = _search(model, thinned(grid, _COARSE_NODES), _FIRST_BETA, None, _COARSE_TOL)
+    better = np.clip(rough.x - rough.value / rough.slope, *_BETA_RANGE) if rough.value else rough.x
+    return _search(model, grid, float(better), rough.slope, tol)[0]
+
+
+def _search(
+    model: Model, grid: FloatArray, beta: float, slope: float | None, tol: float
+) -> tuple[LifeCycleSolution, Root]:
+    """Find the discount factor on one grid, from a guess at it and at the shortfall's slope."""
     target = model.wealth_income or 0.0
-    beta, slope = _rough_beta(model, thinned(grid, _COARSE_NODES), target)
-    solution = LifeCycleSolution(model, beta, grid)
-    for _ in range(_MAX_STEPS):
-        ratio = solution.wealth_income
-        if abs(step := (target - ratio) / slope) <= tol:
-            return solution
-        solution = LifeCycleSolution(model, solution.beta + step, grid)
-        slope = (solution.wealth_income - ratio) / step
-    raise ConvergenceError(
-        f"beta did not settle: wealth over income is {solution.wealth_income:.9g}, not {target:g}. "
-        "Try a larger tol or a finer grid."
-    )
 
+    @lru_cache(maxsize=1)
+    def solved(beta: float) -> LifeCycleSolution:
+        return LifeCycleSolution(model, beta, grid)
 
-def _rough_beta(model: Model, grid: FloatArray, target: float) -> tuple[float, float]:
-    """Find the discount factor by Brent's method, and the slope of the ratio there."""
-    from scipy.optimize import brentq
+    def shortfall(beta: float) -> float:
+        return target - solved(beta).wealth_income
 
-    @cache
-    def ratio(beta: float) -> float:
-        return LifeCycleSolution(model, beta, grid).wealth_income
-
-    for low, high in _BETA_RANGES:
-        if ratio(low) <= target <= ratio(high):
-            beta = brentq(lambda beta: ratio(beta) - target, low, high, xtol=1e-3)
-            return beta, (ratio(beta + 1e-4) - ratio(beta)) / 1e-4
-    raise NoEquilibriumError(
-        f"No beta gives wealth_income={target:g}: from beta={low:g} to {high:g} the ratio runs "
-        f"from {ratio(low):.3g} to {ratio(high):.3g}."
-    )
+    root = find_root(shortfall, beta, slope=slope, reach=_FIRST_STEP, limits=_BETA_RANGE, x_tol=tol)
+    if root.outcome in ("below limits", "above limits"):
+        low, high = _BETA_RANGE
+        raise NoEquilibriumError(
+            f"No beta gives wealth_income={target:g}: from beta={low:g} to {high:g} the ratio runs "
+            f"from {solved(low).wealth_income:.3g} to {solved(high).wealth_income:.3g}."
+        )
+    if root.outcome != "found":
+        raise ConvergenceError(
+            f"beta did not settle: wealth over income is {target - root.value:.9g}, not "
+            f"{target:g}. Try a larger tol or a finer grid."
+        )
+    return solved(root.x), root

@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from ctmodels._numerics.anderson import fixed_point
 from ctmodels._numerics.jit import inline, kernel
 from ctmodels._typing import FloatArray, IntArray
-from ctmodels.discrete._anderson import fixed_point
 from ctmodels.discrete._elimination import Band, eliminate
 from ctmodels.errors import ConvergenceError
 

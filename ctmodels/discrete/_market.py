@@ -10,14 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ctmodels._numerics.secant import MAX_TRIALS, Root, find_root
 from ctmodels.discrete._steady import Problem, Steady, is_policy, solve_steady
-from ctmodels.errors import ConvergenceError, NoEquilibriumError
+from ctmodels.errors import ConvergenceError, ModelError, NoEquilibriumError
 
-_X_RANGE = (-18.0, 12.0)
-_LARGEST_STEP = 2.0
-_MAX_TRIALS = 100
+_X_RANGE = (-18.0, 12.0)  # prices within 1e-8 of the bound, or 1e-5 of the other end, are not tried
+_LARGEST_STEP = 2.0  # in x, at first: a factor of 7 in the distance from the bound
 _ROUGHEST = 1e-4  # tolerance of the household's problem far from the root
+_PINNED = 1e-10  # the error in x at which the root counts as pinned down
 _NOISE = 1e-6  # excess supply that rounding can explain, once the root is pinned down
+_LEAST_SUPPLY = 1e-3  # over demand; it keeps the log finite where nobody saves
 
 
 class Market(NamedTuple):
@@ -40,8 +42,11 @@ class _Trial(NamedTuple):
     steady: Steady
 
 
-class Search:
-    """A safeguarded secant search. It keeps its root and slope, to start from on the next grid."""
+class PriceSearch:
+    """Clears a market on one grid after another, starting each time from the last root and slope.
+
+    The defaults are the root and the slope of a typical annual calibration.
+    """
 
     def __init__(self, market: Market, x: float = -2.0, slope: float = -0.7) -> None:
         self.market, self.x, self.slope = market, x, slope
@@ -54,27 +59,28 @@ class Search:
 
     def __call__(self, start: Steady, tol: float) -> Steady:
         """Clear the market on the grid of ``start``, to a relative excess supply of ``tol``."""
-        low, high = -math.inf, math.inf
-        x, slope = self.x, self.slope
-        trials: list[_Trial] = []
-        for _ in range(_MAX_TRIALS):
+        trials: list[_Trial] = []  # the last two at which households could be solved
+
+        def excess_supply(x: float) -> float:
             trial = self._try(x, trials, start, tol)
-            low, high = (x, high) if trial.excess > 0 else (low, x)
             if math.isfinite(trial.excess):
-                trials = [*trials[-1:], trial]
-                slope = _secant(trials, slope)
-            step = min(max(-trial.excess / slope, -_LARGEST_STEP), _LARGEST_STEP)
-            pinned = min(abs(step), high - low) <= tol and abs(trial.excess) <= max(tol, _NOISE)
-            if abs(trial.excess) <= tol or pinned:
-                self.x, self.slope, self.excess = x, slope, trial.excess
-                return trial.steady
-            x = x + step if low < x + step < high else (low + high) / 2
-            if not _X_RANGE[0] < x < _X_RANGE[1] or high - low < 1e-13:
-                raise self._no_equilibrium(trial.x, start, short=low == -math.inf)
-        raise ConvergenceError(
-            f"The asset market did not clear in {_MAX_TRIALS} trials: the log of supply over "
-            f"demand is still {trial.excess:.1e}. Try a larger tol."
+                trials[:] = [*trials[-1:], trial]
+            return trial.excess
+
+        root = find_root(
+            excess_supply,
+            self.x,
+            slope=self.slope,
+            reach=_LARGEST_STEP,
+            limits=_X_RANGE,
+            tol=tol,
+            x_tol=min(tol, _PINNED),
+            noise=_NOISE,
         )
+        if root.outcome != "found":
+            raise self._failure(root, start)
+        self.x, self.slope, self.excess = root.x, root.slope, root.value
+        return trials[-1].steady
 
     def _try(self, x: float, trials: list[_Trial], start: Steady, tol: float) -> _Trial:
         """Excess supply at ``x``, computed no more exactly than its size calls for."""
@@ -84,18 +90,25 @@ class Search:
         if not problem.is_feasible or demand <= 0:
             return _Trial(x, math.inf, start)
         steady = _predict(x, trials) if trials else start
+        # The secant method about squares the excess at each step. If it turns out smaller than
+        # expected, so that three of its digits are not sure, the households are solved again.
         expected = min(abs(trials[-1].excess), 1.0) ** 2 if trials else 1e-2
         while True:
             accuracy = min(max(1e-4 * expected, 0.1 * tol), _ROUGHEST)
             steady = solve_steady(problem, steady, accuracy)
-            excess = math.log(max(steady.assets / demand, 1e-3))
+            excess = math.log(max(steady.assets / demand, _LEAST_SUPPLY))
             if accuracy <= max(0.1 * tol, 1e-3 * abs(excess)):
                 return _Trial(x, excess, steady)
             expected = abs(excess)
 
-    def _no_equilibrium(self, x: float, start: Steady, *, short: bool) -> NoEquilibriumError:
-        name, price = self.market.price, self.market.price_at(x)
-        if short:
+    def _failure(self, root: Root, start: Steady) -> ModelError:
+        name, price = self.market.price, self.market.price_at(root.x)
+        if root.outcome == "out of trials":
+            return ConvergenceError(
+                f"The asset market did not clear in {MAX_TRIALS} trials: the log of supply over "
+                f"demand is still {root.value:.1e}. Try a larger tol."
+            )
+        if root.outcome == "below limits":
             return NoEquilibriumError(
                 f"Households save less than is demanded at every {name} up to {price:.6g}, the "
                 "highest possible. Either income carries too little risk, or the grid, which ends "
@@ -108,17 +121,8 @@ class Search:
         )
 
 
-def _secant(trials: list[_Trial], slope: float) -> float:
-    """The slope through the last two trials; where supply is flat, one that lengthens the step."""
-    if len(trials) < 2:
-        return slope
-    old, new = trials
-    secant = (new.excess - old.excess) / (new.x - old.x)
-    return secant if secant < 0 else slope / 4
-
-
 def _predict(x: float, trials: list[_Trial]) -> Steady:
-    """Extrapolate the last two solutions to ``x``."""
+    """Extrapolate the last two solutions to ``x``, unless it is far from them."""
     old, new = trials[0], trials[-1]
     if old is new or abs(x - new.x) > 1.5 * abs(new.x - old.x):
         return new.steady

@@ -11,7 +11,7 @@ from ctmodels._checks import number
 from ctmodels._summary import Summary
 from ctmodels._typing import FloatArray
 from ctmodels.discrete._grid import checked_tol, every_other, grid_error, solve_on_grid
-from ctmodels.discrete._market import Market, Search
+from ctmodels.discrete._market import Market, PriceSearch
 from ctmodels.discrete._report import listing
 from ctmodels.discrete._steady import Problem, Steady
 from ctmodels.discrete.household import Household, HouseholdSolution, check_levels, require_earnings
@@ -141,7 +141,7 @@ class Aiyagari(Parametrised):
             raise InputError(f"start must be an earlier equilibrium; got {type(start).__name__}.")
         require_earnings(self.labor)
         market = self._market()
-        search = Search(market) if start is None else Search(market, *start._search)
+        search = PriceSearch(market) if start is None else PriceSearch(market, *start._search)
         steady = solve_on_grid(
             search,
             lambda: market.problem_at(search.price),
@@ -194,7 +194,7 @@ class Equilibrium:
 
     converged = True
 
-    def __init__(self, economy: Aiyagari, search: Search, steady: Steady) -> None:
+    def __init__(self, economy: Aiyagari, search: PriceSearch, steady: Steady) -> None:
         problem = search.market.problem_at(search.price)
         self.economy, self.beta, self.r = economy, problem.beta, problem.r
         self.aggregates: dict[str, float] = economy.firm.aggregates(self.r, economy.labor)
@@ -231,7 +231,7 @@ class Equilibrium:
 
         It is the larger of the two, and comes from clearing the market again on every other node.
         """
-        search = Search(self.economy._market(), *self._search)
+        search = PriceSearch(self.economy._market(), *self._search)
         coarse = search(self._steady.regrid(every_other(self._steady.grid)), 1e-8)
         return grid_error(self.economy._problem(self.beta, self.r), self._steady, coarse)
 

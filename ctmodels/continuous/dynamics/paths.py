@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ctmodels._numerics.broyden import updated_jacobian
 from ctmodels._typing import FloatArray
 from ctmodels.continuous.dynamics.clock import Clock
 from ctmodels.continuous.dynamics.linear import Economy, Linearization, Point
@@ -17,8 +18,9 @@ from ctmodels.errors import ConvergenceError, InputError, NoEquilibriumError
 
 _REPEATS = 2  # of the modes: Broyden's updates make up for a Jacobian that is a little off
 _LOOSEST = 3e-3  # the HJB tolerance while markets are far from clearing
-_BACKTRACKS = 8
-_HIGHEST_RATE = 100.0
+_BACKTRACKS = 8  # of a step that makes matters worse, each to 0.3 of its length
+_RATE_SCALE = 0.1  # a change in r that counts as much as one of an unknown's own scale
+_HIGHEST_RATE = 100.0  # a bound on r that never binds
 
 
 class Start(NamedTuple):
@@ -173,7 +175,9 @@ class PathFinder:
     def __init__(self, sweeper: Sweeper, r: float, nearby: "PathFinder | None" = None) -> None:
         self.sweeper, economy, dates = sweeper, sweeper.economy, sweeper.clock.times.size
         self._steady = np.array([r, *map(economy._value, economy._unknowns)])[:, None]
-        self._scales = np.array([0.1, *(economy._scale(n, r) for n in economy._unknowns)])[:, None]
+        self._scales = np.repeat(
+            [_RATE_SCALE, *(economy._scale(n, r) for n in economy._unknowns)], dates
+        )
         self._low, self._high = np.array([e.rate_bounds() for e in sweeper._economies], float).T
         # An upper bound of 1 is only where the search for a steady state ends.
         self._high[self._high == 1.0] = _HIGHEST_RATE
@@ -246,11 +250,8 @@ class PathFinder:
             step = 0.3 * step
         else:
             return None
-        surprise, along = (
-            (new.gaps - trial.gaps).ravel() - self._matrix @ step.ravel(),
-            step / self._scales**2,
-        )
-        self._matrix += np.outer(surprise, along.ravel() / np.vdot(along, step))
+        change = (new.gaps - trial.gaps).ravel()
+        self._matrix = updated_jacobian(self._matrix, step.ravel(), change, self._scales)
         return new
 
     def _check_solvency(self) -> None:

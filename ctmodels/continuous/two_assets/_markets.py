@@ -1,6 +1,6 @@
 """The prices that clear the markets for capital and, if there is one, for bonds.
 
-Prices are the pair (illiquid return, liquid rate). They are bracketed on coarse grids, and then
+Prices are the pair (illiquid return, liquid rate). They are found roughly on coarse grids, and then
 Newton's method clears the markets for the extrapolated means of the fine ones.
 """
 
@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ctmodels._numerics.secant import find_root
 from ctmodels._typing import FloatArray
 from ctmodels.continuous.two_assets import _refinement
 from ctmodels.continuous.two_assets._extrapolation import Estimate
@@ -19,10 +20,11 @@ from ctmodels.continuous.two_assets._statistics import asset_means
 from ctmodels.continuous.two_assets._tangents import mass_derivatives
 from ctmodels.errors import ConvergenceError, InputError, ModelError, NoEquilibriumError
 
-_ROUGH_TOL = 0.05  # the grids' tol while prices are bracketed
-_ROUGH_PRICE = 2e-5  # how closely they are bracketed
-_ROUGH_EXCESS = 0.3  # a bracket that closes on more than this has found a jump, not a root
-_FIRST_STEP = 0.004  # of the search for a bracket, in a rate of return
+_ROUGH_TOL = 0.05  # the grids' tol while prices are found roughly
+_ROUGH_PRICE = 2e-5  # the error allowed in those prices
+_ROUGH_EXCESS = 0.3  # a search that ends with more excess supply has found a jump, not a root
+_FIRST_STEP = 0.004  # of the search, in a rate of return
+_RATE_RANGE = 1e-4, 1.0  # the search ends this far above the lowest rate, and above the guess
 _LOWEST_RATE = -0.5  # on bonds
 _CLEARED = 1e-6  # excess supply, over demand plus a year of earnings
 _MOST_STEPS = 25
@@ -72,6 +74,7 @@ def _supply(estimate: Estimate) -> FloatArray:
 def _rough_prices(markets: Markets) -> FloatArray:
     """Clear the capital market at each liquid rate that the search of the bond market tries."""
     prices, excess = markets.guess.copy(), np.zeros(markets.demand(markets.guess).size)
+    slope: float | None = None  # of the capital market, from its last search
 
     def excess_supply() -> FloatArray:
         problem, demand = markets.problem(prices), markets.demand(prices)
@@ -85,47 +88,57 @@ def _rough_prices(markets: Markets) -> FloatArray:
         excess[:] = excess_supply()
         return excess[0]
 
+    def clear_capital() -> None:
+        nonlocal slope
+        slope = _clear_one(capital, prices[0], markets.lowest_return, "capital", slope)
+
     def bonds(rate: float) -> float:
         prices[1] = rate
-        _root(capital, prices[0], markets.lowest_return, "capital")
+        clear_capital()
         return excess[1]
 
     if excess.size == 1:
-        _root(capital, prices[0], markets.lowest_return, "capital")
+        clear_capital()
     else:
-        _root(bonds, prices[1], _LOWEST_RATE, "bonds")
+        _clear_one(bonds, prices[1], _LOWEST_RATE, "bonds")
     return prices
 
 
-def _root(excess: Callable[[float], float], guess: float, lowest: float, asset: str) -> None:
-    """Find the rate at which an increasing excess supply is zero; it is the last one tried."""
-    from scipy.optimize import brentq
+def _clear_one(
+    excess: Callable[[float], float],
+    guess: float,
+    lowest: float,
+    asset: str,
+    slope: float | None = None,
+) -> float:
+    """Call ``excess`` until its last rate clears the market, and return the search's slope.
 
-    tried: dict[float, float] = {}
-    obstacles = []
+    The search runs in the log of the distance from the ``lowest`` rate.
+    """
+    reason = f"Change what households must hold of {asset}."
 
-    def bounded(rate: float) -> float:
-        """A rate at which the households have no stationary law counts as too high."""
-        if rate not in tried:
-            try:
-                tried[rate] = excess(rate)
-            except ModelError as obstacle:
-                tried[rate] = 1.0
-                obstacles.append(f" At {rate:.4g}: {obstacle}")
-        return tried[rate]
+    def excess_demand(x: float) -> float:
+        nonlocal reason
+        rate = lowest + math.exp(x)
+        try:
+            return -excess(rate)
+        except ModelError as obstacle:  # Households have no stationary law: the rate is too high.
+            reason = f"At {rate:.4g}: {obstacle}"
+            return -math.inf
 
-    too_high, step, near = bounded(guess) > 0, _FIRST_STEP, guess
-    while step < 1.0:
-        far = max(near - step, 0.5 * (near + lowest)) if too_high else near + step
-        if (bounded(far) > 0) != too_high:
-            root = brentq(bounded, near, far, xtol=_ROUGH_PRICE)
-            if abs(bounded(root)) < _ROUGH_EXCESS:
-                excess(root)
-                return
-            break
-        near, step = far, 2.0 * step
-    reason = obstacles[-1] if obstacles else f" Change what households must hold of {asset}."
-    raise NoEquilibriumError(f"No rate of return clears the market for {asset}.{reason}")
+    distance = max(guess - lowest, _RATE_RANGE[0])
+    root = find_root(
+        excess_demand,
+        math.log(distance),
+        slope=slope,
+        reach=_FIRST_STEP / distance,
+        limits=(math.log(_RATE_RANGE[0]), math.log(distance + _RATE_RANGE[1])),
+        x_tol=_ROUGH_PRICE / distance,
+        noise=_ROUGH_EXCESS,
+    )
+    if root.outcome != "found":
+        raise NoEquilibriumError(f"No rate of return clears the market for {asset}. {reason}")
+    return root.slope
 
 
 def _jacobian(markets: Markets, prices: FloatArray, estimate: Estimate) -> FloatArray:

@@ -9,18 +9,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ctmodels._numerics.broyden import updated_jacobian
 from ctmodels._typing import FloatArray
 from ctmodels.errors import ConvergenceError
 
-_DAMPING = 0.3
+_DAMPING = 0.3  # the first step moves beliefs this share of the way to the fitted law
+_DAMPED = -np.eye(4) / _DAMPING  # the Jacobian under which Newton's method takes such a step
+_LEAST_GAIN = 1e-3  # of the expected fall in the error; with less, the Jacobian is started afresh
 _LONGEST_CYCLE = 8
+_REPEAT = 0.05  # points repeat if they return to within this share of the cycle's amplitude
 
 
 class Beliefs(NamedTuple):
-    """The forecasts, and the matrix that turns their errors into a better guess."""
+    """The forecasts, and an estimate of the derivative of their errors in them."""
 
     growth: FloatArray
-    correction: FloatArray = _DAMPING * np.eye(4)
+    jacobian: FloatArray = _DAMPED
 
 
 def settle(
@@ -35,36 +39,30 @@ def settle(
 
     The second argument of ``fitted`` is the gap before, which says how exact it needs to be.
     """
-    growth, correction = start
+    growth, jacobian = start
     error = fitted(growth, largest_step) - growth
     gaps, visited = [float(np.abs(error).max())], [growth]
     while not gaps[-1] <= tol:
         if len(gaps) >= max_iter or not np.isfinite(gaps[-1]):
             raise ConvergenceError(_diagnosis(visited, gaps, tol))
-        step = correction @ error
+        step = -np.linalg.solve(jacobian, error)
         step *= min(1.0, largest_step / np.abs(step).max())
         growth, before = growth + step, error
         error = fitted(growth, gaps[-1]) - growth
-        correction = _broyden(correction, step, before - error)
+        if step @ np.linalg.solve(jacobian, error - before) > _LEAST_GAIN * (step @ step):
+            jacobian = updated_jacobian(jacobian, step, error - before)
+        else:
+            jacobian = _DAMPED
         gaps.append(float(np.abs(error).max()))
         visited.append(growth)
-    return Beliefs(growth, correction), gaps
-
-
-def _broyden(correction: FloatArray, step: FloatArray, gain: FloatArray) -> FloatArray:
-    """The least change in the Jacobian after which ``correction @ gain == step``."""
-    predicted = correction @ gain
-    agreement = step @ predicted
-    if not agreement > 1e-3 * (step @ step):
-        return _DAMPING * np.eye(len(step))  # the step did no good: go back to damped iteration
-    return correction + np.outer(step - predicted, step @ correction) / agreement
+    return Beliefs(growth, jacobian), gaps
 
 
 def cycle_length(visited: list[FloatArray]) -> int | None:
     """The period with which the latest points repeat while still moving, if they do."""
     for period in range(2, min(_LONGEST_CYCLE, len(visited) // 2) + 1):
         last, before = np.array(visited[-period:]), np.array(visited[-2 * period : -period])
-        if np.abs(last - before).max() < 0.05 * np.ptp(last, axis=0).max():
+        if np.abs(last - before).max() < _REPEAT * np.ptp(last, axis=0).max():
             return period
     return None
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ctmodels._numerics.anderson import fixed_point
 from ctmodels._numerics.jit import kernel
 from ctmodels._typing import FloatArray
-from ctmodels.discrete._anderson import fixed_point
 from ctmodels.discrete._egm import invert_euler, mix
 from ctmodels.discrete._power import power
 from ctmodels.discrete.krusell_smith._environment import Environment

@@ -96,11 +96,11 @@ def _iterate(
 
     start = Beliefs(growth_of(first))
     if near is not None:
-        start = start._replace(correction=near.correction)
+        start = start._replace(jacobian=near.jacobian)
     largest_step = float(np.ptp(probes) * (1 - first.slope.mean()) / 4)
     beliefs, gaps = settle(fitted, start, largest_step=largest_step, tol=tol, max_iter=max_iter)
     law = law_of(beliefs.growth)
-    return Internals(problem, stationary, law, consumption, path, beliefs.correction, gaps)
+    return Internals(problem, stationary, law, consumption, path, beliefs.jacobian, gaps)
 
 
 def _start_tol(tol: float, burn_in: int) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ctmodels._checks import count
+from ctmodels._numerics.secant import find_root
 from ctmodels._typing import FloatArray
 from ctmodels.discrete._egm import lottery, scatter
 from ctmodels.discrete._linear import Moves, stationary_mass
@@ -15,10 +16,11 @@ from ctmodels.discrete.krusell_smith._households import households, solve_policy
 from ctmodels.errors import InputError, NoEquilibriumError
 from ctmodels.grids import checked_grid, stretched_grid
 
-_MAX_STEPS = 30
-_JUMP = 0.05  # excess demand at a root, beyond which supply is taken to be discontinuous
+_FIRST_STEP = 0.004  # in log capital; with little risk the root is within 1% of the first guess
+_FARTHEST = 6.0  # how far from the first guess the search goes, in log capital
+_JUMP = 0.05  # excess supply at a root, beyond which supply is taken to be discontinuous
 _REACHES = (1e2, 1e3)  # of the asset grid, in multiples of capital
-_WEALTH_AT_TOP = 2e-3
+_WEALTH_AT_TOP = 2e-3  # the share of wealth on the last node at which the grid is too short
 
 
 class Stationary(NamedTuple):
@@ -89,32 +91,33 @@ def _guess(average: Environment, grid: FloatArray, near: Stationary | None) -> S
 
 def _clear_market(average: Environment, start: Stationary, tol: float) -> Stationary:
     """Find the capital at whose prices households hold just that much, to a fraction ``tol``."""
-    from scipy.optimize import brentq
+    grid, first = start.grid, math.log(start.capital)
+    tried: dict[float, Stationary] = {}
 
-    grid = start.grid
-    tried: dict[float, tuple[float, Stationary]] = {}
-
-    def excess_demand(log_capital: float) -> float:
+    def excess_supply(log_capital: float) -> float:
+        near = tried[min(tried, key=lambda x: abs(x - log_capital))] if tried else start
+        result = tried[log_capital] = _at_capital(average, log_capital, near, tol)
+        held = max(float((result.mass @ (grid - grid[0])).sum()), 1e-3 * result.capital)
         # Assets have a pole near the root, so their reciprocal is the smoother function.
-        if log_capital not in tried:
-            near = tried[min(tried, key=lambda x: abs(x - log_capital))][1] if tried else start
-            result = _at_capital(average, log_capital, near, tol)
-            held = max(float((result.mass @ (grid - grid[0])).sum()), 1e-3 * result.capital)
-            tried[log_capital] = (result.capital - grid[0]) / held - 1, result
-        gap = tried[log_capital][0]
-        return 0.0 if abs(gap) < tol else gap
+        return 1 - (result.capital - grid[0]) / held
 
-    here = math.log(start.capital)
-    step = -math.copysign(0.004, excess_demand(here))
-    for _ in range(_MAX_STEPS):
-        if excess_demand(here) * excess_demand(here + step) <= 0:
-            root = brentq(excess_demand, here, here + step, xtol=1e-3 * tol, disp=False)
-            found = tried[root][1]
-            return found if abs(excess_demand(root)) < _JUMP else _with_its_capital(found, average)
-        here, step = here + step, math.copysign(min(2.5 * abs(step), 0.25), step)
+    limits = first - _FARTHEST, first + _FARTHEST
+    root = find_root(
+        excess_supply,
+        first,
+        reach=_FIRST_STEP,
+        limits=limits,
+        tol=tol,
+        x_tol=1e-3 * tol,
+        noise=_JUMP,
+    )
+    if root.outcome == "found":
+        return tried[root.x]
+    if root.outcome == "jump":
+        return _with_its_capital(tried[root.x], average)
     raise NoEquilibriumError(
         f"Even without aggregate risk, no capital between {start.capital:.4g} and "
-        f"{math.exp(here):.4g} clears the market. Check that the grid reaches well beyond it."
+        f"{math.exp(root.x):.4g} clears the market. Check that the grid reaches well beyond it."
     )
 
 

@@ -41,7 +41,7 @@ class Internals(NamedTuple):
     law: Law
     consumption: FloatArray
     path: Path
-    correction: FloatArray
+    jacobian: FloatArray  # of the errors in the beliefs
     gaps: list[float]
 
 

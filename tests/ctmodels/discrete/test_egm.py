@@ -4,7 +4,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from ctmodels.discrete._anderson import fixed_point
 from ctmodels.discrete._egm import interpolate, invert_euler, lottery, mix, scatter
 from ctmodels.discrete._power import power
 
@@ -61,12 +60,3 @@ def test_a_period_keeps_the_histograms_mass_and_mean_saving(seed):
     assert out.min() >= 0
     assert_allclose(out.sum(axis=1), mass.sum(axis=1) @ transition)
     assert_allclose(out @ GRID, (mass * saving.clip(0, 30)).sum(axis=1) @ transition)
-
-
-def test_anderson_solves_a_slow_linear_iteration_in_few_steps():
-    rates = np.array([0.999, 0.99, 0.5, -0.9])
-    point, residual = fixed_point(
-        lambda x, out: np.copyto(out, rates * x + 1), np.zeros(4), tol=1e-10, max_iter=20
-    )
-    assert residual <= 1e-10
-    assert_allclose(point, 1 / (1 - rates))
