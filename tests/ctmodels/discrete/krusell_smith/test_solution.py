@@ -147,7 +147,7 @@ def test_a_cycle_is_named():
         return np.where(growth > 0, -10.0, 10.0)  # no fixed point
 
     with pytest.raises(ConvergenceError, match="cycles among"):
-        settle(jump, Beliefs(np.full(4, 0.05)), largest_step=0.1, tol=1e-9, max_iter=12)
+        settle(jump, Beliefs(np.full(4, 0.03)), largest_step=0.1, tol=1e-9, max_iter=12)
 
 
 def test_the_filter_is_statsmodels(default):
