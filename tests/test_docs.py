@@ -10,6 +10,7 @@ import io
 import re
 import shlex
 import zlib
+from decimal import Decimal
 from pathlib import Path
 from typing import NamedTuple
 
@@ -24,6 +25,11 @@ README, INDEX = ROOT / "README.md", ROOT / "docs/index.md"
 PAGES = [README, *sorted(ROOT.glob("docs/**/*.md"))]
 # These pages say how to install and test the project, which the tests cannot do to themselves.
 ABOUT_THE_CHECKOUT = {README, ROOT / "docs/architecture.md"}
+# On these pages every text block is output of the page's own code, and is compared with it.
+SHOW_THEIR_OUTPUT = {"tutorial", "coming_from"}
+NUMBER = re.compile(r"-?\d[\d,]*(?:\.\d+)?(?:e[-+]\d+)?")
+# A change of the solver's grid may move an estimate by this much, and leave the text true.
+RELATIVE_DRIFT = 0.01
 # Only the Python blocks of these pages run, for as long as their other blocks have this checksum.
 UNCONVERTED = {
     "aggregate_shocks": 3997288927,
@@ -47,7 +53,6 @@ UNCONVERTED = {
     "reporting": 2122924402,
     "studies": 4166502863,
     "surveys": 502653947,
-    "tutorial": 516705397,
     "two_assets": 268719095,
 }
 
@@ -131,10 +136,57 @@ def name(page):
     return f"replication/{page.stem}" if page.parent.name == "replication" else page.stem
 
 
+def says_the_same(shown, printed):
+    """Whether two lines have the same words, and numbers that are as close as can be expected."""
+    if NUMBER.sub("#", shown).split() != NUMBER.sub("#", printed).split():
+        return False
+    for ours, theirs in zip(NUMBER.findall(shown), NUMBER.findall(printed), strict=True):
+        a, b = Decimal(ours.replace(",", "")), Decimal(theirs.replace(",", ""))
+        decimals = -a.as_tuple().exponent
+        last_digit = Decimal(10) ** -decimals if decimals > 0 else 0
+        if abs(a - b) > max(last_digit, abs(a) * Decimal(RELATIVE_DRIFT)):
+            return False
+    return True
+
+
+def stale_output(page, printed):
+    """Return the lines of a page's text blocks that its code did not print."""
+    shown = [line for b in blocks(page) if b.language == "text" for line in b.code.splitlines()]
+    return [
+        line
+        for line in shown
+        if line.strip(". ") and not any(says_the_same(line, real) for real in printed.splitlines())
+    ]
+
+
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=name)
 def test_every_block_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    run_page(page)
+    printed = run_page(page)
+    if name(page) in SHOW_THEIR_OUTPUT:
+        assert stale_output(page, printed) == []
+    if page == README:
+        check_the_readmes_result(printed)
+
+
+def check_the_readmes_result(printed):
+    """Compare the README's table with the summary that its code prints."""
+    rows = re.findall(
+        r"^\|.+\| ([\d.]+) \(([\d.]+)\) \| \|.+\| (\S+) \| (\S+) \|$",
+        README.read_text("utf-8"),
+        re.M,
+    )
+    summary = {words[0]: words[1:3] for line in printed.splitlines() if (words := line.split())}
+    names = [("rho", "gini"), ("rho_sd", "top_1"), ("return_sd", "top_5"), ("r", "top_20")]
+    for row, (estimate, statistic) in zip(rows, names, strict=True):
+        shown = [float(cell.replace("%", "e-2")) for cell in row]
+        real = [float(word) for word in summary[estimate] + summary[statistic]]
+        assert shown == pytest.approx(real, abs=0.001)
+
+
+def test_output_that_has_changed_is_noticed(tmp_path):
+    (page := tmp_path / "page.md").write_text("```text\nr  0.034\n...\nw 1,200\nn 5\nk 3\n```")
+    assert stale_output(page, "r 0.0335\nw 1,230\nn 6\nK 3") == ["w 1,200", "n 5", "k 3"]
 
 
 def test_blocks_share_their_folder_in_order(tmp_path, monkeypatch):
