@@ -12,12 +12,16 @@ from typing import Any
 
 import numpy as np
 
-from ctmodels._numerics.jit import in_place, kernel
+from ctmodels._numerics.branchless import any_positive, if_positive, magnitude, polynomial, smaller
+from ctmodels._numerics.jit import helper, kernel
 from ctmodels._typing import FloatArray
 from ctmodels.errors import ModelWarning, caller_level
 
 NEAR_LOG = 0.1  # the distance from gamma = 1 within which the solvers subtract the constant
-_SERIES = 1e-3  # |(1 - gamma) log c| below which a series is more exact than the closed form
+_SERIES = 0.25  # |(1 - gamma) log c| below which a series is more exact than the closed form
+# The series of (exp(x) - 1) / x and of its derivative, to rounding error within that range.
+_EXPM1 = tuple(1.0 / math.factorial(k + 1) for k in range(11, -1, -1))
+_EXPM1_SLOPE = tuple((k + 1.0) / math.factorial(k + 2) for k in range(11, -1, -1))
 _LEAST_DIGITS = 1e-11  # with less of a value left beside its constant, under five digits remain
 
 
@@ -29,21 +33,31 @@ def crra(c: float, gamma: float) -> float:
     return math.expm1((1.0 - gamma) * math.log(c)) / (1.0 - gamma)
 
 
-@in_place
-def utility_of(gamma: float, log_c: float, c_power: float) -> float:
-    """Return the solvers' utility, given ``log(c)`` and ``c_power = c**(1 - gamma)``."""
-    if abs(1.0 - gamma) >= NEAR_LOG:
-        return c_power * (1.0 / (1.0 - gamma))
-    return log_c if gamma == 1.0 else math.expm1((1.0 - gamma) * log_c) / (1.0 - gamma)
+@helper
+def utility_of(gamma: Any, log_c: Any, c_power: Any) -> Any:
+    """Return the solvers' utility, given ``log(c)`` and ``c_power = c**(1 - gamma)``.
+
+    The arguments are floats or lanes, in a kernel.
+    """
+    power = 1.0 - gamma
+    near, plain = NEAR_LOG - magnitude(power), c_power * (1.0 / power)
+    if not any_positive(near):
+        return plain
+    x = power * log_c
+    series, closed = log_c * polynomial(_EXPM1, x), (c_power - 1.0) * (1.0 / power)
+    return if_positive(near, if_positive(_SERIES - magnitude(x), series, closed), plain)
 
 
-@in_place
-def utility_by_gamma(gamma: float, log_c: float, c_power: float) -> float:
+@helper
+def utility_by_gamma(gamma: Any, log_c: Any, c_power: Any) -> Any:
     """Return the derivative of :func:`utility_of` in ``gamma``, at a fixed consumption."""
-    x = (1.0 - gamma) * log_c
-    if abs(1.0 - gamma) < NEAR_LOG and abs(x) < _SERIES:
-        return -log_c * log_c * (0.5 + x * (1.0 / 3.0 + x / 8.0))
-    return (utility_of(gamma, log_c, c_power) - c_power * log_c) * (1.0 / (1.0 - gamma))
+    power = 1.0 - gamma
+    closed = (utility_of(gamma, log_c, c_power) - c_power * log_c) * (1.0 / power)
+    near, x = NEAR_LOG - magnitude(power), power * log_c
+    if not any_positive(near):
+        return closed
+    series = 0.0 - log_c * log_c * polynomial(_EXPM1_SLOPE, x)
+    return if_positive(smaller(near, _SERIES - magnitude(x)), series, closed)
 
 
 def utility(consumption: FloatArray, gamma: float) -> FloatArray:

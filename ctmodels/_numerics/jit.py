@@ -11,6 +11,7 @@ from typing import Any, TypeVar, overload
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 
 from ctmodels._numerics.cache import KernelCache
 
@@ -21,6 +22,9 @@ INTERPRETED = bool(numba.config.DISABLE_JIT)  # type: ignore[attr-defined]
 
 # Reordering and fused multiply-adds, but no assumption that NaN and infinity never occur.
 _FAST = {"reassoc", "contract", "arcp", "nsz"}
+# A call that is not inlined goes to whichever copy of the callee a process loaded first, and the
+# copies round differently. A worker would then disagree with the process that compiled.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "forceinline": True}
 
 
 @overload
@@ -36,10 +40,7 @@ def kernel(function: Any = None, /, *, fastmath: bool = False, allocates: bool =
         return functools.partial(kernel, fastmath=fastmath, allocates=allocates)
     if INTERPRETED:
         return _interpreted(function)
-    # A call that is not inlined goes to whichever copy of the callee a process loaded first, and
-    # the copies round differently. A worker would then disagree with the process that compiled.
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "forceinline": True}
-    options["fastmath"] = _FAST if fastmath else False
+    options = _OPTIONS | {"fastmath": _FAST if fastmath else False}
     if not allocates:
         options["_nrt"] = False
     compiled: Any = numba.njit(**options)(function)
@@ -65,6 +66,23 @@ def _interpreted(function: Any) -> Any:
 def in_place(function: F) -> F:
     """Compile a kernel that only fills arrays that its caller owns, with fast arithmetic."""
     return kernel(fastmath=True, allocates=False)(function)
+
+
+def helper(function: F) -> F:
+    """Compile a piece of an :func:`in_place` kernel that only kernels call.
+
+    It ends up inside them, as with :func:`inline`, but is compiled once for all of its calls.
+    """
+    if INTERPRETED:
+        return function
+    options = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    compiled: Any = numba.njit(fastmath=_FAST, **options)(function)
+    return compiled
+
+
+def shared(function: F) -> F:
+    """Leave a function of a few numbers as Python, and let kernels call it too."""
+    return register_jitable(**_OPTIONS)(function)  # type: ignore[no-any-return]
 
 
 def inline(function: F) -> F:

@@ -141,36 +141,49 @@ _arithmetic("fmul", operator.mul, operator.imul)
 _arithmetic("fdiv", operator.truediv)
 
 
-def _viewing(width: int) -> Any:
-    """Return the function that views C-ordered floats, `width` to their last axis, as lanes.
+def _view(width: int, array: Any, *more: Any) -> Any:
+    """Return the signature and the code that view C-ordered floats, `width` to a last axis, as lanes.
 
     The view borrows the array's memory, so it is for kernels that do not allocate.
     """
+    if (array.layout, array.dtype) != ("C", types.float64):
+        return None
+    item = Lanes(width) if width > 1 else types.float64
+    kind = types.Array(item, array.ndim - 1, "C", aligned=False)
 
-    def typed(typing: Any, array: Any) -> Any:
-        if (array.layout, array.dtype) != ("C", types.float64):
-            return None
-        kind = types.Array(Lanes(width), array.ndim - 1, "C", aligned=False)
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        from numba.np.arrayobj import populate_array  # slow to import, and only compiling needs it
 
-        def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            floats = context.make_array(array)(context, builder, arguments[0])
-            view = context.make_array(kind)(context, builder)
-            context.populate_array(
-                view,
-                data=builder.bitcast(floats.data, view.data.type),
-                shape=cgutils.unpack_tuple(builder, floats.shape)[:-1],
-                strides=cgutils.unpack_tuple(builder, floats.strides)[:-1],
-                itemsize=context.get_constant(types.intp, 8 * width),
-                meminfo=None,
-            )
-            return view._getvalue()
+        floats = context.make_array(array)(context, builder, arguments[0])
+        view = context.make_array(kind)(context, builder)
+        populate_array(
+            view,
+            data=builder.bitcast(floats.data, view.data.type),
+            shape=cgutils.unpack_tuple(builder, floats.shape)[:-1],
+            strides=cgutils.unpack_tuple(builder, floats.strides)[:-1],
+            itemsize=context.get_constant(types.intp, 8 * width),
+            meminfo=None,
+        )
+        return view._getvalue()
 
-        return kind(array), build
+    return kind(array, *more), build
 
-    return _Rows if INTERPRETED else intrinsic(typed)
+
+def _viewing(width: int) -> Any:
+    return _Rows if INTERPRETED else intrinsic(lambda typing, array: _view(width, array))
 
 
 fours, eights = _viewing(4), _viewing(8)
+
+
+def viewing_either(narrow: int, wide: int) -> Any:
+    """Return a view whose second argument picks its width: ``None`` for narrow, ``True`` for wide.
+
+    A width of 1 gives plain floats. There is no NumPy twin.
+    """
+    return intrinsic(
+        lambda typing, array, flag: _view(narrow if flag is types.none else wide, array, flag)
+    )
 
 
 def _transposed_in_numpy(

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from ctmodels._numerics.branchless import multiply_add
 from ctmodels._numerics.jit import inline, kernel
 from ctmodels._typing import FloatArray
 
@@ -24,7 +25,7 @@ def series_exp(x: float) -> float:
     rest = (x - twos * _LOG2_HIGH) - twos * _LOG2_LOW
     series = 0.0
     for coefficient in _EXP_SERIES:
-        series = series * rest + coefficient
+        series = multiply_add(series, rest, coefficient)
     return series * np.int64((np.int64(np.int32(twos)) + 1023) << 52).view(np.float64)  # type: ignore[return-value]
 
 
@@ -37,7 +38,7 @@ def series_log(x: float) -> float:
     s = (rest - 1.0) / (rest + 1.0)
     series = 0.0
     for coefficient in _ATANH_SERIES:
-        series = series * (s * s) + coefficient
+        series = multiply_add(series, s * s, coefficient)
     return np.int32(twos) * math.log(2.0) + s * series  # type: ignore[return-value]
 
 

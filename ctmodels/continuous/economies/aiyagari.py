@@ -96,6 +96,9 @@ class Aiyagari(FiscalEconomy):
                 f"The demand for capital overflows at r = {r:.6g}. Lower alpha or tfp."
             ) from None
 
+    def _price_powers(self) -> tuple[float, float]:
+        return self.alpha / (self.alpha - 1.0), 1.0 / (self.alpha - 1.0)
+
     def _price_slopes(self, r: float, wage: float, demand: float, name: str) -> tuple[float, float]:
         alpha = self.alpha
         if name in ("r", "delta"):

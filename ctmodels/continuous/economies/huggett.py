@@ -47,5 +47,8 @@ class Huggett(WageEconomy):
     def _prices(self, r: float) -> tuple[float, float]:
         return 1.0, self.bond_supply
 
+    def _price_powers(self) -> tuple[float, float]:
+        return 0.0, 0.0
+
     def _price_slopes(self, r: float, wage: float, demand: float, name: str) -> tuple[float, float]:
         return 0.0, float(name == "bond_supply")

@@ -12,6 +12,7 @@ from ctmodels.continuous.economies.economy import Economy, riskless
 from ctmodels.continuous.economies.household import Household, plain_problem
 from ctmodels.continuous.problem import HouseholdProblem
 from ctmodels.continuous.stationary.prices import Bracket, Conditions
+from ctmodels.continuous.two_states.market import TwoStateMarket, suits
 
 
 @checked
@@ -33,6 +34,10 @@ class WageEconomy(Economy):
         """Return the derivatives of :meth:`_prices` in a field, in ``r`` or in ``labor``."""
         raise NotImplementedError
 
+    def _price_powers(self) -> tuple[float, float]:
+        """Return the powers of ``r - rate_bounds()[0]`` to which :meth:`_prices` are proportional."""
+        raise NotImplementedError
+
     def household(self, r: float) -> Household:
         """Return the households' problem when the interest rate is ``r``."""
         return self._household(r, self._prices(r)[0])
@@ -47,6 +52,11 @@ class WageEconomy(Economy):
     @property
     def _has_closed_form(self) -> bool:
         return "_CLOSED_FORM" in vars(type(self)) and not self.income._DIFFERENCED
+
+    def _market(self, names: Sequence[str] = ()) -> Any:
+        if self._has_closed_form and suits(self):
+            return TwoStateMarket(names)
+        return super()._market(names)
 
     def _conditions(self, r: float) -> Conditions:
         if self._has_closed_form:

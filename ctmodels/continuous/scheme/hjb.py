@@ -38,8 +38,8 @@ from ctmodels.continuous.scheme.moves import (
     staying,
 )
 
-_TRUST = 3.0  # consumption changes by at most this factor in one iteration
-_NOISE = 1e-14  # the relative rounding error of the value function
+TRUST = 3.0  # consumption changes by at most this factor in one iteration
+NOISE = 1e-14  # the relative rounding error of the value function
 # A capped weight's feedback may make the downwind rate negative, by at most this share of the
 # upwind one. That is nearly always enough for an exact derivative, and keeps pivots positive.
 _DOWNWIND = 0.25
@@ -131,7 +131,7 @@ def improve(nodes: Nodes, terms: Terms, choices: Choices, states: int | None) ->
 
     Returns the largest relative change in consumption beyond rounding; infinite after overflow.
     """
-    J, widest, value, slope = state_count(states), _TRUST**terms.gamma, choices.value, choices.slope
+    J, widest, value, slope = state_count(states), TRUST**terms.gamma, choices.value, choices.slope
     change, total, last = 0.0, 0.0, nodes.wealth.size - 1
     for m in range(cells_in_use(nodes, terms)):
         for j in range(J):
@@ -140,7 +140,7 @@ def improve(nodes: Nodes, terms: Terms, choices: Choices, states: int | None) ->
             else:
                 rise = terms.top_growth * value[m, j] + terms.top_offset[j]
             old, new = slope[m, j], rise * nodes.per_width[m]
-            noise = _NOISE * abs(value[m, j]) * nodes.per_width[m]
+            noise = NOISE * abs(value[m, j]) * nodes.per_width[m]
             change = max(change, (abs(new - old) - noise) / old)
             total += new
             slope[m, j] = min(max(new, old * (1.0 / widest)), old * widest)

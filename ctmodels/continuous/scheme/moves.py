@@ -38,6 +38,7 @@ from ctmodels.continuous.scheme.elimination import state_count
 from ctmodels.utility import utility_of
 
 CENTERING = {"centered": 0.5, "upwind": 0.0}
+SLIVER = 0.01  # of the first cell: what the poorest consume between jumps, at a natural limit
 
 
 @in_place
@@ -72,7 +73,7 @@ def staying(y: float, floor: float, earnings: float, power: float) -> tuple[floa
 def least_consumption(nodes: Nodes, terms: Terms, j: int) -> float:
     """Return consumption at a natural limit: a sliver of the first cell."""
     pace = terms.discount[j] - terms.generator[j, j] + max(-terms.interest, 0.0)
-    return 0.01 * nodes.width[0] * pace / terms.gamma
+    return SLIVER * nodes.width[0] * pace / terms.gamma
 
 
 @in_place

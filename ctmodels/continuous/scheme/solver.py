@@ -20,6 +20,7 @@ from ctmodels.errors import ConvergenceError, InputError
 
 MAX_BLOCK_ENTRIES = 100_000_000  # nodes times types times states squared; about 5 GB of work arrays
 STEP_TOLERANCE = 1e-6  # Newton's next step, the error that remains, is about its square
+ROUGH_STEP = 0.05  # the step at which a cold start goes on from the upwind to the centered scheme
 _VIEWS = {"log_c", "c", "slope", "earned", "choices", "tables", "terms"}
 _VIEWS |= {"_flat_log_c", "_laws", "_systems", "_work"}
 _NEWTON, _ADVANCE, _SPREAD = Direct(hjb.newton), Direct(hjb.advance), Direct(fokker_planck.spread)
@@ -113,6 +114,11 @@ class Solver:
         np.log(guess, out=self.log_c)
         self.warm, self.iterations = True, other.iterations
 
+    def start_cold(self, problem: HouseholdProblem) -> None:
+        """Take a rough first guess for a problem with one type."""
+        self.problem = problem
+        self.log_c[0] = self._guess(0)[:, None]
+
     def shift(self, slope: FloatArray, step: float) -> None:
         """Add ``step * slope`` to the first guess of log consumption, as far as it is trusted."""
         hjb.extrapolate(slope, step, self._flat_log_c)
@@ -191,7 +197,7 @@ class Solver:
             types = [k for k, step in enumerate(steps) if step > tol]
             for k in types:
                 self.log_c[k] = self._guess(k)[:, None]
-            self._newton(types, 0.0, 0.05, 100, steps, counts)
+            self._newton(types, 0.0, ROUGH_STEP, 100, steps, counts)
             for _ in range(200 if damped else 1):
                 before = self.log_c.copy() if damped else self.log_c
                 self._newton(types, self.centering, tol, 1 if damped else 200, steps, counts)

@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ctmodels._numerics.jit import shared
+from ctmodels._numerics.roots import narrowed, safeguarded
 from ctmodels._typing import FloatArray
 from ctmodels.continuous.scheme.derivatives import Tangents
 from ctmodels.continuous.scheme.solver import STEP_TOLERANCE, Solver
@@ -14,10 +16,11 @@ from ctmodels.errors import ConvergenceError, NoEquilibriumError
 
 _MAX_ITER = 80
 _PATIENCE = 6  # the steps after which loose HJB solves are suspected of misleading the search
+FIRST_REACH = 1.5  # the longest first step in t, which moves r by a factor of 4.5 from its bound
 _NONE = np.empty(0)
-_NEAR = 1e-4  # the log excess supply below which a prediction counts as good
-_FAR = 1e-2  # the log excess supply whose sign even a loose HJB solve gets right
-_LOOSE = 1e-4  # the HJB tolerance while the market is still far from clearing
+NEAR = 1e-4  # the log excess supply below which a prediction counts as good
+FAR = 1e-2  # the log excess supply whose sign even a loose HJB solve gets right
+LOOSE = 1e-4  # the HJB tolerance while the market is still far from clearing
 _CLOSEST = 1e-11  # how near the interest rate may come to its bounds, relative to their size
 _CLEARED = 1e-11  # the excess supply, as a share of wealth, that a solution may leave
 _ENDLESS = 700.0  # stands for the log excess supply where supply is infinite, or demand nil
@@ -54,22 +57,15 @@ class _Trial(NamedTuple):
     fresh: bool
 
 
-class _Safeguard:
-    """Keeps Newton's steps short at first, and between the nearest points of either sign."""
+@shared
+def _margin(bound: float) -> float:
+    return _CLOSEST * max(abs(bound), 1e-3)
 
-    def __init__(self) -> None:
-        self.below, self.above, self._reach = -math.inf, math.inf, 1.5
 
-    def forget(self) -> None:
-        self.below, self.above = -math.inf, math.inf
-
-    def record(self, t: float, excess: float) -> None:
-        self.below, self.above = (t, self.above) if excess > 0 else (self.below, t)
-
-    def next(self, t: float, step: float) -> float:
-        if abs(step) > self._reach:
-            step, self._reach = math.copysign(self._reach, step), 1.5 * self._reach
-        return t + step if self.below < t + step < self.above else 0.5 * (self.below + self.above)
+@shared
+def inside(low: float, high: float, r: float) -> bool:
+    """Say whether an interest rate is far enough from its bounds to be told apart from them."""
+    return r - low >= _margin(low) and high - r > _margin(high)
 
 
 class Market:
@@ -84,17 +80,23 @@ class Market:
     def __init__(self, names: Sequence[str] = ()) -> None:
         self.names, self.iterations = tuple(names), 0
         self.r, self.bracket = math.nan, Bracket(math.nan, math.nan)
-        self._weights = np.eye(len(names), 4, 1)
+        self._weights, self._d_supply = np.eye(len(names), 4, 1), [math.nan]
         self._undifferentiated = 0  # equilibria in a row, as when a sampler wants only their values
 
     def move_to(self, solver: Solver) -> None:
         """Go on with another solver, keeping the interest rate as the first guess."""
         self.solver, solver.cleared = solver, True
-        self.blocks = [Tangents(solver) for _ in range(len(self.names) // 4 + 1)]
-        self._log_c_by_rate = self.blocks[0].log_c.reshape(-1, 4)[:, 0]
-        self._bins_by_rate = self.blocks[0].bins.reshape(-1, 4)[:, 0]
         self._flat_bins = solver.bins.reshape(-1)
         self._anchor: _Anchor | None = None
+        self._use([self._new_block() for _ in range(len(self.names) // 4 + 1)])
+
+    def _new_block(self) -> Any:
+        return Tangents(self.solver)
+
+    def _use(self, blocks: list[Tangents]) -> None:
+        self.blocks = blocks
+        self._log_c_by_rate = blocks[0].log_c.reshape(-1, 4)[:, 0]
+        self._bins_by_rate = blocks[0].bins.reshape(-1, 4)[:, 0]
 
     def clear(self, economy: AssetMarket, tol: float = 1e-6, theta: FloatArray = _NONE) -> float:
         """Return the interest rate, by Newton's method inside a bracket.
@@ -185,30 +187,27 @@ class Market:
             widening = bracket.high - self.bracket.high - float(self._anchor.d_r @ change)
             gap *= math.exp(min(max(widening / self._anchor.gap, -1.0), 1.0))
             self.solver.shift(change @ self._anchor.d_log_c, 1.0)
-        gap = max(gap, _CLOSEST * max(abs(bracket.high), 1e-3))
+        gap = max(gap, _margin(bracket.high))
         return bracket.high - min(gap, 0.999 * (bracket.high - bracket.low))
 
     def _search(self, r: float, tol: float) -> tuple[float, float]:
         """Return the last rate tried, and the step that is left."""
-        bracket, guard = self.bracket, _Safeguard()
+        bracket, below, above, reach = self.bracket, -math.inf, math.inf, FIRST_REACH
         t, tight = bracket.position(r), max(tol, STEP_TOLERANCE)
         for iteration in range(_MAX_ITER):
             if iteration == _PATIENCE:
-                guard.forget()
-                tight = STEP_TOLERANCE
-            asked = max(tight, _LOOSE) if iteration < _PATIENCE else tight
+                below, above, tight = -math.inf, math.inf, STEP_TOLERANCE
+            asked = max(tight, LOOSE) if iteration < _PATIENCE else tight
             trial = self._try(r, asked, tight, tol, predicted=iteration == 0 and self.can_predict)
             slope = trial.slope * bracket.slope(r)
             step = -trial.excess / slope if slope < 0 else math.copysign(math.inf, trial.excess)
             if trial.exact and trial.fresh and abs(step) <= tol:
-                return r, (trial.demand - trial.supply) / (
-                    self._d_supply[0] - self.changes[0].demand
-                )
-            if trial.exact or abs(trial.excess) > _FAR:
-                guard.record(t, trial.excess)
-            if guard.above - guard.below < 1e-13:
+                return r, self._last_step(trial.supply, trial.demand)
+            if trial.exact or abs(trial.excess) > FAR:
+                below, above = narrowed(below, above, t, trial.excess)
+            if above - below < 1e-13:
                 break
-            new_t = guard.next(t, step)
+            new_t, reach = safeguarded(t, step, below, above, reach)
             new_r = self._feasible(new_t, trial)
             if trial.supply < math.inf:
                 self.solver.shift(self._log_c_by_rate, (new_t - t) * bracket.slope(r))
@@ -229,25 +228,32 @@ class Market:
         excess = math.log(max(held / wanted, 1e-300)) if wanted > 0 else _ENDLESS
         final = exact and abs(excess) < 2.0 * tol
         # A good prediction needs one small step, for which the last derivative will do.
-        if fresh := final or not predicted or abs(excess) >= _NEAR:
-            self.changes = [self.economy._by_rate(r)]
-            if final and self.names and self._undifferentiated < 2:  # Three parameters ride along.
-                self.changes += self._by_parameters(r)
-            self._d_supply = self._tangents(0)
+        if fresh := final or not predicted or abs(excess) >= NEAR:
+            self._differentiate_at(r, final=final)
         slope = self._d_supply[0] / held - self.changes[0].demand / max(wanted, 1e-300)
         return _Trial(supply, demand, excess, slope, exact, fresh)
+
+    def _differentiate_at(self, r: float, *, final: bool) -> None:
+        """Differentiate in the rate; at the ``final`` one, three parameters ride along."""
+        self.changes = [self.economy._by_rate(r)]
+        if final and self.names and self._undifferentiated < 2:
+            self.changes += self._by_parameters(r)
+        self._d_supply = self._tangents(0)
+
+    def _last_step(self, supply: float, demand: float) -> float:
+        """Return the change in the rate that closes a small gap."""
+        return (demand - supply) / (self._d_supply[0] - self.changes[0].demand)
 
     def _feasible(self, t: float, trial: _Trial) -> float:
         """Return the rate at ``t``, or say why the search has run into a bound."""
         low, high, natural = self.bracket
         r = self.bracket.rate(t)
-        too_low = r - low < _CLOSEST * max(abs(low), 1e-3)
-        if not too_low and high - r > _CLOSEST * max(abs(high), 1e-3):
+        if inside(low, high, r):
             return r
         facts = (
             f"households hold {trial.supply:.6g} against a demand for assets of {trial.demand:.6g}"
         )
-        if too_low:
+        if r - low < _margin(low):
             raise NoEquilibriumError(
                 f"No equilibrium: even at the lowest interest rate, {low:.6g}, {facts}. "
                 "Allow more borrowing, or raise the supply of assets."

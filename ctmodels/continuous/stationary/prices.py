@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from ctmodels._numerics.jit import shared
 from ctmodels._typing import FloatArray
 from ctmodels.continuous.problem import HouseholdProblem
 from ctmodels.parameters import central_difference
@@ -16,6 +17,24 @@ class Conditions(NamedTuple):
 
     problem: HouseholdProblem
     demand: float
+
+
+@shared
+def rate(low: float, high: float, t: float) -> float:
+    """Return the interest rate at the position ``t`` in a :class:`Bracket`."""
+    return high - (high - low) / (1.0 + math.exp(-t))
+
+
+@shared
+def position(low: float, high: float, r: float) -> float:
+    """Return the ``t`` of an interest rate."""
+    return math.log((high - r) / (r - low))
+
+
+@shared
+def rate_slope(low: float, high: float, r: float) -> float:
+    """Return the derivative of the interest rate with respect to ``t``."""
+    return -(high - r) * (r - low) / (high - low)
 
 
 class Bracket(NamedTuple):
@@ -32,15 +51,15 @@ class Bracket(NamedTuple):
 
     def rate(self, t: float) -> float:
         """Return the interest rate at ``t``."""
-        return self.high - (self.high - self.low) / (1.0 + math.exp(-t))
+        return rate(self.low, self.high, t)
 
     def position(self, r: float) -> float:
         """Return the ``t`` of an interest rate."""
-        return math.log((self.high - r) / (r - self.low))
+        return position(self.low, self.high, r)
 
     def slope(self, r: float) -> float:
         """Return the derivative of the interest rate with respect to ``t``."""
-        return -(self.high - r) * (r - self.low) / (self.high - self.low)
+        return rate_slope(self.low, self.high, r)
 
     def first_guess(self) -> float:
         """Return a rate a little below the upper bound."""
