@@ -51,6 +51,18 @@ def any_positive(typing: Any, x: Any) -> Any:
     return types.boolean(_widest(x)), build
 
 
+@interpreted_as(lambda i: None)
+@intrinsic
+def assume_index(typing: Any, i: Any) -> Any:
+    """Promise that ``i`` is not negative, which spares indexing the check for that."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.assume(builder.icmp_signed(">=", arguments[0], arguments[0].type(0)))
+        return context.get_dummy_value()
+
+    return types.none(types.intp), build
+
+
 def _extreme(order: int) -> Any:
     def typed(typing: Any, a: Any, b: Any) -> Any:
         def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

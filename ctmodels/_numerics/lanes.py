@@ -141,8 +141,8 @@ _arithmetic("fmul", operator.mul, operator.imul)
 _arithmetic("fdiv", operator.truediv)
 
 
-def _view(width: int, array: Any, *more: Any) -> Any:
-    """Return the signature and the code that view C-ordered floats, `width` to a last axis, as lanes.
+def _view(width: int, inner: tuple[int, ...], array: Any, *more: Any) -> Any:
+    """Return the signature and code that view C-ordered floats, `width` to a last axis, as lanes.
 
     The view borrows the array's memory, so it is for kernels that do not allocate.
     """
@@ -156,10 +156,12 @@ def _view(width: int, array: Any, *more: Any) -> Any:
 
         floats = context.make_array(array)(context, builder, arguments[0])
         view = context.make_array(kind)(context, builder)
+        shape = cgutils.unpack_tuple(builder, floats.shape)[:-1]
+        known = [context.get_constant(types.intp, length) for length in inner]
         populate_array(
             view,
             data=builder.bitcast(floats.data, view.data.type),
-            shape=cgutils.unpack_tuple(builder, floats.shape)[:-1],
+            shape=shape[: len(shape) - len(inner)] + known,
             strides=cgutils.unpack_tuple(builder, floats.strides)[:-1],
             itemsize=context.get_constant(types.intp, 8 * width),
             meminfo=None,
@@ -170,20 +172,23 @@ def _view(width: int, array: Any, *more: Any) -> Any:
 
 
 def _viewing(width: int) -> Any:
-    return _Rows if INTERPRETED else intrinsic(lambda typing, array: _view(width, array))
+    return _Rows if INTERPRETED else intrinsic(lambda typing, array: _view(width, (), array))
 
 
 fours, eights = _viewing(4), _viewing(8)
 
 
-def viewing_either(narrow: int, wide: int) -> Any:
+def viewing_either(narrow: int, wide: int, *inner: int) -> Any:
     """Return a view whose second argument picks its width: ``None`` for narrow, ``True`` for wide.
 
-    A width of 1 gives plain floats. There is no NumPy twin.
+    A width of 1 gives plain floats. ``inner`` promises the lengths of the view's last axes, which
+    turns the arithmetic of indexing into constants. There is no NumPy twin.
     """
-    return intrinsic(
-        lambda typing, array, flag: _view(narrow if flag is types.none else wide, array, flag)
-    )
+
+    def typed(typing: Any, array: Any, flag: Any) -> Any:
+        return _view(narrow if flag is types.none else wide, inner, array, flag)
+
+    return intrinsic(typed)
 
 
 def _transposed_in_numpy(

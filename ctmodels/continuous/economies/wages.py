@@ -35,7 +35,7 @@ class WageEconomy(Economy):
         raise NotImplementedError
 
     def _price_powers(self) -> tuple[float, float]:
-        """Return the powers of ``r - rate_bounds()[0]`` to which :meth:`_prices` are proportional."""
+        """Return the elasticities of :meth:`_prices` in ``r - rate_bounds()[0]``: constants."""
         raise NotImplementedError
 
     def household(self, r: float) -> Household:

@@ -11,7 +11,7 @@ import numpy as np
 from ctmodels._numerics.lanes import aligned_zeros, viewing_either
 from ctmodels._typing import FloatArray
 from ctmodels.continuous.problem import HouseholdProblem
-from ctmodels.continuous.scheme.arrays import FALL
+from ctmodels.continuous.scheme.arrays import POLICY_FIELDS
 from ctmodels.continuous.scheme.solver import Solver
 from ctmodels.continuous.stationary.prices import Bracket, Conditions
 
@@ -72,7 +72,7 @@ class Work(NamedTuple):
     def for_batch(cls, nodes: int) -> "Work":
         """Return the arrays for :data:`WIDTH` economies."""
         cells, factors = aligned_zeros(8, nodes, 2, WIDTH), aligned_zeros(2, nodes, 12, WIDTH)
-        policy = aligned_zeros(nodes, 2, FALL + 1, WIDTH)
+        policy = aligned_zeros(nodes, 2, POLICY_FIELDS, WIDTH)
         arrays = (*cells[:4], policy, *cells[4:6], *factors, *cells[6:])
         return cls(aligned_zeros(_ROWS, WIDTH), *arrays)
 
@@ -96,7 +96,7 @@ class Direction(NamedTuple):
 _UNCHANGED = HouseholdProblem().income
 
 
-def as_numbers(conditions: Conditions) -> list[float]:
+def numbers_of(conditions: Conditions) -> list[float]:
     """Return the rows up to ``DEMAND`` of a problem, or of a change in one."""
     problem, demand = conditions
     jumps = (
@@ -112,9 +112,12 @@ def _pair(x: Any) -> Any:
 
 def market_numbers(economy: Any, r: float, bracket: Bracket) -> list[float]:
     """Return the rows up to ``DEMAND_POWER``, for a search that starts at ``r``."""
-    own = as_numbers(economy._conditions(r))
+    own = numbers_of(economy._conditions(r))
     return [*own, 0.0, bracket.low, bracket.high, *economy._price_powers()]
 
 
-# Each views an array's last axis as one value: that of a solution, and that of its derivatives.
-by_economy, by_direction = viewing_either(1, WIDTH), viewing_either(4, WIDTH)
+# Each views an array's last axis as one value. The first four are for a solution's arrays, and the
+# last two for those of its derivatives.
+as_rows, as_cells = viewing_either(1, WIDTH), viewing_either(1, WIDTH, 2)
+as_factors, as_policy = viewing_either(1, WIDTH, 12), viewing_either(1, WIDTH, 2, POLICY_FIELDS)
+as_d_rows, as_d_cells = viewing_either(4, WIDTH), viewing_either(4, WIDTH, 2)

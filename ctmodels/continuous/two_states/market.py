@@ -25,8 +25,8 @@ from ctmodels.continuous.two_states.arrays import (
     TRUST,
     Direction,
     Work,
-    as_numbers,
     market_numbers,
+    numbers_of,
 )
 
 SEARCH, DIFFERENTIATE = Direct(clearing.search), Direct(tangents.differentiate)
@@ -49,7 +49,7 @@ class _Tangents:
 
     def compute(self, changes: Sequence[HouseholdProblem]) -> list[float]:
         numbers = self.direction.numbers
-        numbers.T[: len(changes), :SUPPLY] = [as_numbers(Conditions(x, 0.0)) for x in changes]
+        numbers.T[: len(changes), :SUPPLY] = [numbers_of(Conditions(x, 0.0)) for x in changes]
         DIFFERENTIATE[None](*self._arguments)
         return numbers[SUPPLY].tolist()
 

@@ -9,9 +9,14 @@ determinant. A matrix is a tuple of its four entries, by rows.
 import math
 from typing import Any
 
-import numpy as np
-
-from ctmodels._numerics.branchless import any_positive, if_positive, larger, magnitude, smaller
+from ctmodels._numerics.branchless import (
+    any_positive,
+    assume_index,
+    if_positive,
+    larger,
+    magnitude,
+    smaller,
+)
 from ctmodels._numerics.jit import helper
 from ctmodels._numerics.vector_math import scaled_exp, scaled_log
 from ctmodels.continuous.scheme.arrays import FALL, MOVE, RISE, THETA, Nodes
@@ -27,7 +32,10 @@ from ctmodels.continuous.two_states.arrays import (
     UP,
     Batch,
     Work,
-    by_economy,
+    as_cells,
+    as_factors,
+    as_policy,
+    as_rows,
 )
 from ctmodels.continuous.two_states.options import (
     Move,
@@ -125,8 +133,8 @@ def scale_cells(source: Any, factor: Any, target: Any) -> None:
 @helper
 def from_log_c(work: Work, batch: Batch) -> None:
     """Set consumption and marginal utility from log consumption."""
-    size, gamma = work.c.size, by_economy(work.numbers, batch)[GAMMA]
-    scale_cells(by_economy(work.log_c, batch), 0.0 - gamma, by_economy(work.value, batch))
+    size, gamma = work.c.size, as_rows(work.numbers, batch)[GAMMA]
+    scale_cells(as_cells(work.log_c, batch), 0.0 - gamma, as_cells(work.value, batch))
     scaled_exp(work.value.reshape(size), 1.0, work.slope.reshape(size))
     scaled_exp(work.log_c.reshape(size), 1.0, work.c.reshape(size))
 
@@ -134,13 +142,14 @@ def from_log_c(work: Work, batch: Batch) -> None:
 @helper
 def newton_step(nodes: Nodes, work: Work, centering: float, batch: Batch) -> None:
     """Take one step on the HJB equation, and set ``STEP``; it is NaN after an overflow."""
-    numbers, factors = by_economy(work.numbers, batch), by_economy(work.hjb, batch)
-    log_c, slope = by_economy(work.log_c, batch), by_economy(work.slope, batch)
-    cells, value = (log_c, by_economy(work.c, batch), slope), by_economy(work.value, batch)
+    numbers, factors = as_rows(work.numbers, batch), as_factors(work.hjb, batch)
+    log_c, slope = as_cells(work.log_c, batch), as_cells(work.slope, batch)
+    cells, value = (log_c, as_cells(work.c, batch), slope), as_cells(work.value, batch)
     first, second, zero = state_of(numbers, 0), state_of(numbers, 1), numbers[GAMMA] * 0.0
     returning, lost, gained = (zero, zero, zero, zero), (zero, zero), (zero, zero)
-    for node in range(nodes.wealth.size - 1, -1, -1):
-        i, lower = np.uint64(node), np.uint64(max(node - 1, 0))  # no check for a negative index
+    for i in range(nodes.wealth.size - 1, -1, -1):
+        assume_index(i)
+        lower = max(i - 1, 0)
         a = _row(nodes, first, cells, i, lower, 0, centering)
         b = _row(nodes, second, cells, i, lower, 1, centering)
         up, down = by_way((a[0], b[0]), (a[1], b[1]), (a[2], b[2]))
@@ -158,8 +167,8 @@ def newton_step(nodes: Nodes, work: Work, centering: float, batch: Batch) -> Non
         _store(factors, i, DOWN, returning)
     widest, change, below = numbers[TRUST], zero, gained
     narrowest = 1.0 / widest
-    for m in range(np.uint64(nodes.wealth.size - 1)):
-        i = m + np.uint64(1)
+    for m in range(nodes.wealth.size - 1):
+        i = m + 1
         rest = times_column(matrix(factors, i, DOWN), below)
         here = (value[i, 0] + rest[0], value[i, 1] + rest[1])
         for j in range(2):
@@ -185,7 +194,7 @@ def _keep(policy: Any, i: int, j: int, move: Move) -> None:
 @helper
 def offset_at(nodes: Nodes, policy: Any, i: int, j: int) -> Any:
     """Return how far from node ``i`` its mass lies."""
-    below = nodes.width[i - np.uint64(1)] if i > 0 else 0.0
+    below = nodes.width[i - 1] if i > 0 else 0.0
     return policy[i, j, THETA] * if_positive(policy[i, j, MOVE], nodes.width[i], -below)
 
 
@@ -193,21 +202,22 @@ def offset_at(nodes: Nodes, policy: Any, i: int, j: int) -> Any:
 def rising_share(nodes: Nodes, i: int, offset: Any) -> tuple[Any, Any, float]:
     """Return the shares of ``fokker_planck.shares``, and the first one's slope in ``offset``."""
     per_span = nodes.per_span[i] if i < nodes.wealth.size - 1 else 0.0
-    rising = ((nodes.width[i - np.uint64(1)] if i > 0 else 0.0) + 2.0 * offset) * per_span
+    rising = ((nodes.width[i - 1] if i > 0 else 0.0) + 2.0 * offset) * per_span
     return rising, 1.0 - rising, 2.0 * per_span
 
 
 @helper
 def stationary_law(nodes: Nodes, work: Work, centering: float, batch: Batch) -> None:
     """Set the policy, the masses, the bins and ``SUPPLY``, which is NaN if masses underflow."""
-    numbers, factors = by_economy(work.numbers, batch), by_economy(work.chain, batch)
-    c, policy = by_economy(work.c, batch), by_economy(work.policy, batch)
-    mass, bins = by_economy(work.mass, batch), by_economy(work.bins, batch)
+    numbers, factors = as_rows(work.numbers, batch), as_factors(work.chain, batch)
+    c, policy = as_cells(work.c, batch), as_policy(work.policy, batch)
+    mass, bins = as_cells(work.mass, batch), as_cells(work.bins, batch)
     first, second, zero = state_of(numbers, 0), state_of(numbers, 1), numbers[GAMMA] * 0.0
     inverse = returning = (zero, zero, zero, zero)
     to_zero = zero
-    for node in range(nodes.wealth.size - 1, -1, -1):
-        i, lower = np.uint64(node), np.uint64(max(node - 1, 0))
+    for i in range(nodes.wealth.size - 1, -1, -1):
+        assume_index(i)
+        lower = max(i - 1, 0)
         a = move_at(nodes, first, c, i, lower, 0, centering)
         b = move_at(nodes, second, c, i, lower, 1, centering)
         _keep(policy, i, 0, a)
@@ -222,11 +232,11 @@ def stationary_law(nodes: Nodes, work: Work, centering: float, batch: Batch) -> 
         _store(factors, i, DOWN, returning)
     # The first node's block is singular but for the leak, so a row of its inverse is its law.
     here = (zero + 1.0, inverse[1] / inverse[0])
-    _store(factors, np.uint64(0), INVERSE, (zero, zero, zero, 1.0 / to_zero))
+    _store(factors, 0, INVERSE, (zero, zero, zero, 1.0 / to_zero))
     mass[0, 0], mass[0, 1] = here
     total = least = here[0] + here[1]
-    for m in range(np.uint64(nodes.wealth.size - 1)):
-        i = m + np.uint64(1)
+    for m in range(nodes.wealth.size - 1):
+        i = m + 1
         up, inverse = matrix(factors, m, UP), matrix(factors, i, INVERSE)
         passing = row_times((up[0], up[1]), inverse) + row_times((up[2], up[3]), inverse)
         mass[i, 0], mass[i, 1] = here = row_times(here, passing)
@@ -235,7 +245,7 @@ def stationary_law(nodes: Nodes, work: Work, centering: float, batch: Batch) -> 
     scale, mean = 1.0 / total, zero
     for j in range(2):
         carried = zero
-        for i in range(np.uint64(nodes.wealth.size)):
+        for i in range(nodes.wealth.size):
             mass[i, j] = own = mass[i, j] * scale
             offset = offset_at(nodes, policy, i, j)
             rising, staying, _ = rising_share(nodes, i, offset)

@@ -2,9 +2,7 @@
 
 from typing import Any
 
-import numpy as np
-
-from ctmodels._numerics.branchless import any_positive, if_positive
+from ctmodels._numerics.branchless import any_positive, assume_index, if_positive
 from ctmodels._numerics.jit import helper, in_place
 from ctmodels.continuous.scheme.arrays import Nodes
 from ctmodels.continuous.two_states.arrays import (
@@ -20,8 +18,12 @@ from ctmodels.continuous.two_states.arrays import (
     Batch,
     Direction,
     Work,
-    by_direction,
-    by_economy,
+    as_cells,
+    as_d_cells,
+    as_d_rows,
+    as_factors,
+    as_policy,
+    as_rows,
 )
 from ctmodels.continuous.two_states.options import (
     State,
@@ -74,23 +76,24 @@ def _of_consumption(
     nodes: Nodes, work: Work, direction: Direction, centering: float, batch: Batch
 ) -> None:
     """Set the derivative of log consumption."""
-    numbers, change = by_economy(work.numbers, batch), by_direction(direction.numbers, batch)
-    log_c, slope = by_economy(work.log_c, batch), by_economy(work.slope, batch)
-    cells, value = (log_c, by_economy(work.c, batch), slope), by_economy(work.value, batch)
-    factors, d_value = by_economy(work.hjb, batch), by_direction(work.d_value, batch)
+    numbers, change = as_rows(work.numbers, batch), as_d_rows(direction.numbers, batch)
+    log_c, slope = as_cells(work.log_c, batch), as_cells(work.slope, batch)
+    cells, value = (log_c, as_cells(work.c, batch), slope), as_cells(work.value, batch)
+    factors, d_value = as_factors(work.hjb, batch), as_d_cells(work.d_value, batch)
     first, second = state_of(numbers, 0), state_of(numbers, 1)
     d_first, d_second = _change_of(first, change, 0), _change_of(second, change, 1)
     gained = (change[GAMMA] * 0.0, change[GAMMA] * 0.0)
-    for node in range(nodes.wealth.size - 1, -1, -1):
-        at = i, _ = np.uint64(node), np.uint64(max(node - 1, 0))
+    for i in range(nodes.wealth.size - 1, -1, -1):
+        assume_index(i)
+        at = (i, max(i - 1, 0))
         a = _source(nodes, first, d_first, cells, value, at, 0, centering)
         b = _source(nodes, second, d_second, cells, value, at, 1, centering)
         gained = times_column(matrix(factors, i, UP), gained)
         gained = times_column(matrix(factors, i, INVERSE), (a + gained[0], b + gained[1]))
         d_value[i, 0], d_value[i, 1] = gained
-    d_log_c, below, by_slope = by_direction(direction.log_c, batch), gained, -1.0 / first.gamma
-    for m in range(np.uint64(nodes.wealth.size - 1)):
-        i = m + np.uint64(1)
+    d_log_c, below, by_slope = as_d_cells(direction.log_c, batch), gained, -1.0 / first.gamma
+    for m in range(nodes.wealth.size - 1):
+        i = m + 1
         rest = times_column(matrix(factors, i, DOWN), below)
         here = (d_value[i, 0] + rest[0], d_value[i, 1] + rest[1])
         for j in range(2):
@@ -132,21 +135,22 @@ def _push_down(
     nodes: Nodes, work: Work, direction: Direction, centering: float, batch: Batch
 ) -> None:
     """Put in ``d_value`` the extra inflow to each node, once the nodes above are eliminated."""
-    numbers, change = by_economy(work.numbers, batch), by_direction(direction.numbers, batch)
-    c, mass = by_economy(work.c, batch), by_economy(work.mass, batch)
-    factors, d_log_c = by_economy(work.chain, batch), by_direction(direction.log_c, batch)
-    inflow, d_place = by_direction(work.d_value, batch), by_direction(work.d_place, batch)
+    numbers, change = as_rows(work.numbers, batch), as_d_rows(direction.numbers, batch)
+    c, mass = as_cells(work.c, batch), as_cells(work.mass, batch)
+    factors, d_log_c = as_factors(work.chain, batch), as_d_cells(direction.log_c, batch)
+    inflow, d_place = as_d_cells(work.d_value, batch), as_d_cells(work.d_place, batch)
     first, second, zero = state_of(numbers, 0), state_of(numbers, 1), change[GAMMA] * 0.0
     d_first, d_second = _change_of(first, change, 0), _change_of(second, change, 1)
     above, fallen, last = (zero, zero), (zero, zero), nodes.wealth.size - 1
-    for node in range(last, -1, -1):
-        at = i, _ = np.uint64(node), np.uint64(max(node - 1, 0))
+    for i in range(last, -1, -1):
+        assume_index(i)
+        at = (i, max(i - 1, 0))
         a = _flows(nodes, first, d_first, c, d_log_c, mass, at, 0, centering)
         b = _flows(nodes, second, d_second, c, d_log_c, mass, at, 1, centering)
         d_place[i, 0], d_place[i, 1] = a[4], b[4]
         up, down = by_way((a[0], b[0]), (a[1], b[1]), (a[2], b[2]))
         upper, risen = (
-            np.uint64(min(node + 1, last)),
+            min(i + 1, last),
             (above[0] + up[0] + up[2], above[1] + up[1] + up[3]),
         )
         inflow[upper, 0], inflow[upper, 1] = risen
@@ -169,12 +173,12 @@ def _push_down(
 @helper
 def _of_law(nodes: Nodes, work: Work, direction: Direction, batch: Batch) -> None:
     """Set the derivatives of the bins and of mean wealth."""
-    factors, policy = by_economy(work.chain, batch), by_economy(work.policy, batch)
-    inflow, d_place = by_direction(work.d_value, batch), by_direction(work.d_place, batch)
-    change, d_bins = by_direction(direction.numbers, batch), by_direction(direction.bins, batch)
+    factors, policy = as_factors(work.chain, batch), as_policy(work.policy, batch)
+    inflow, d_place = as_d_cells(work.d_value, batch), as_d_cells(work.d_place, batch)
+    change, d_bins = as_d_rows(direction.numbers, batch), as_d_cells(direction.bins, batch)
     d_total = d_mean = zero = change[GAMMA] * 0.0
     risen, carried = (zero, zero), (zero, zero)
-    for i in range(np.uint64(nodes.wealth.size)):
+    for i in range(nodes.wealth.size):
         arriving = (inflow[i, 0] + risen[0], inflow[i, 1] + risen[1])
         d_mass = row_times(arriving, matrix(factors, i, INVERSE))
         risen = row_times(d_mass, matrix(factors, i, UP))
@@ -186,11 +190,11 @@ def _of_law(nodes: Nodes, work: Work, direction: Direction, batch: Batch) -> Non
             d_mean += d_mass[j] * (nodes.wealth[i] + offsets[j]) + d_place[i, j]
         carried, d_total = passed, d_total + (d_mass[0] + d_mass[1])
     # So far the masses' derivatives are right up to a multiple of the masses, whose total is 1.
-    bins = by_economy(work.bins, batch)
-    for i in range(np.uint64(nodes.wealth.size)):
+    bins = as_cells(work.bins, batch)
+    for i in range(nodes.wealth.size):
         for j in range(2):
             d_bins[i, j] -= d_total * bins[i, j]
-    change[SUPPLY] = d_mean - d_total * by_economy(work.numbers, batch)[SUPPLY]
+    change[SUPPLY] = d_mean - d_total * as_rows(work.numbers, batch)[SUPPLY]
 
 
 @in_place
