@@ -16,8 +16,8 @@ lint: .venv-test/installed
 	.venv-test/bin/lint-imports
 
 docs: .venv-test/installed
-	rm -rf build/docs
-	.venv-test/bin/sphinx-build --quiet --fail-on-warning docs build/docs
+	rm -rf build/docs build/doctrees
+	.venv-test/bin/sphinx-build --quiet --fail-on-warning --doctree-dir build/doctrees docs build/docs
 	@echo "Open build/docs/index.html"
 
 bench: .venv-bench/installed

@@ -24,7 +24,7 @@ extensions = [
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 4
 myst_dmath_allow_digits = False  # "$5 and $6" is money, as on GitHub
-smartquotes_action = "qe"  # two hyphens start an option, and must not become a dash
+smartquotes = False  # options and their values are copied as they stand, with -- and quotes
 
 add_module_names = False
 autodoc_typehints = "none"  # the docstrings give the types, in words

@@ -94,6 +94,12 @@ def returned(things):
     return sorted(found, key=lambda c: (c.__module__, c.__name__))
 
 
+def results():
+    """Return the classes that users get back, but that no package exports."""
+    everything = [thing for _, things in exported() for thing in things.values()]
+    return [cls for cls in returned(everything) if cls not in everything]
+
+
 def subclasses_by_name(routine):
     """Resolve a quoted return type among the classes of the routine's own package."""
     package = importlib.import_module(routine.__module__.rpartition(".")[0])
@@ -152,9 +158,9 @@ def purpose(package):
 def api_entry(name, thing, called):
     lines = [f"- **`{name}`**: {markdown(first_paragraph(thing))}"]
     if called:
-        lines.append(f"  Call it with `{called}`.")
+        lines.append(f"  - Arguments: `{called}`")
     methods = [f"`{n}`" for n, s, _ in members(thing) if s] if inspect.isclass(thing) else []
-    return [*lines, f"  Methods: {', '.join(methods)}."] if methods else lines
+    return [*lines, f"  - Methods: {', '.join(methods)}"] if methods else lines
 
 
 def api_page():
@@ -163,15 +169,15 @@ def api_page():
         "These are the public names, by package. Each has a docstring with units, shapes and",
         "sources: follow its link on the site that `make docs` builds, or call `help(name)`.",
     ]
-    everything = []
     for package, things in exported():
-        everything += things.values()
         lines += ["", f"## {package}", "", markdown(purpose(package)), ""]
         for name, thing in things.items():
             lines += api_entry(name, thing, signature(thing))
     lines += ["", "## Results", "", RESULTS, ""]
-    for cls in sorted(returned(everything), key=lambda cls: cls.__name__):
-        lines += api_entry(cls.__name__, cls, "")
+    classes = results()
+    names = [cls.__name__ for cls in classes]
+    for name, cls in zip(names, classes, strict=True):
+        lines += api_entry(name if names.count(name) == 1 else f"{cls.__module__}.{name}", cls, "")
     return "\n".join(lines) + "\n"
 
 

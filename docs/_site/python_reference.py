@@ -3,6 +3,7 @@
 The names come from tests/interface.py, so the site documents all that a release promises to keep.
 """
 
+import functools
 import inspect
 import re
 from pathlib import Path
@@ -21,14 +22,12 @@ FOLDER = "reference"  # in docs/; git ignores it
 def entry(module: str, name: str, thing: Any) -> str:
     if not inspect.isclass(thing):
         return f".. autofunction:: {module}.{name}\n"
+    lines = [f".. autoclass:: {module}.{name}\n"]
     # Fields and constants have no docstring of their own: the class's describes them.
-    members = [
-        member
-        for member, _, value in interface.members(thing)
-        if inspect.isroutine(value) or inspect.isdatadescriptor(value)
-    ]
-    options = f"   :members: {', '.join(members)}\n   :inherited-members:\n   :undoc-members:\n"
-    return f".. autoclass:: {module}.{name}\n{options if members else ''}"
+    for member, called, value in interface.members(thing):
+        if called or isinstance(value, property | functools.cached_property):
+            lines.append(f"   .. auto{'method' if called else 'property'}:: {member}\n")
+    return "\n".join(lines)
 
 
 def write_pages(app: Sphinx) -> None:
@@ -43,7 +42,7 @@ def write_pages(app: Sphinx) -> None:
             parts.insert(4, f"\nIt also exports {', '.join(again)}.")
         pages[package] = parts
     pages["results"] = ["Results", "=======", "", interface.RESULTS, ""]
-    pages["results"] += [entry(c.__module__, c.__name__, c) for c in interface.returned([*homes])]
+    pages["results"] += [entry(c.__module__, c.__name__, c) for c in interface.results()]
 
     folder = Path(app.srcdir, FOLDER)
     folder.mkdir(exist_ok=True)
@@ -54,9 +53,10 @@ def write_pages(app: Sphinx) -> None:
 
 
 def list_pages(app: Sphinx, page: str, source: list[str]) -> None:
+    """Put the packages' pages under api.md, and leave the details of each name to them."""
     if page == "api":
         entries = "\n".join(f"{FOLDER}/{name}" for name in [*interface.PACKAGES, "results"])
-        title, _, rest = source[0].partition("\n")
+        title, _, rest = re.sub(r"(?m)^  - .*\n", "", source[0]).partition("\n")
         source[0] = f"{title}\n\n```{{toctree}}\n:hidden:\n\n{entries}\n```\n{rest}"
 
 
@@ -72,6 +72,11 @@ def keep_layout(app: Sphinx, kind: str, name: str, thing: Any, options: Any, lin
     opening, *sections = re.split(r"(?m)^(?=\w[\w ]*\n-{3,}$)", "\n".join(lines), maxsplit=1)
     opening = re.sub(r"(?m)^(\S.*(?<!::))\n\n(?= {4})", r"\1\n\n::\n\n", opening)
     lines[:] = "".join([opening, *sections]).split("\n")
+
+
+def set_dashes(app: Sphinx, kind: str, name: str, thing: Any, options: Any, lines: list) -> None:
+    """Make a dash of the two hyphens that napoleon puts between a name and its meaning."""
+    lines[:] = [line.replace(" -- ", " \N{EN DASH} ") for line in lines]
 
 
 def find(env: BuildEnvironment, name: str) -> list[tuple[str, str]]:
@@ -118,6 +123,7 @@ def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("source-read", list_pages)
     app.connect("autodoc-process-signature", shorten_signature)
     app.connect("autodoc-process-docstring", keep_layout, priority=100)  # before napoleon
+    app.connect("autodoc-process-docstring", set_dashes, priority=900)
     app.connect("missing-reference", link_across_packages)
     app.connect("doctree-resolved", link_names)
     return {"parallel_read_safe": True}
