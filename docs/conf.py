@@ -26,6 +26,7 @@ myst_heading_anchors = 4
 myst_dmath_allow_digits = False  # "$5 and $6" is money, as on GitHub
 smartquotes = False  # options and their values are copied as they stand, with -- and quotes
 
+default_role = "py:obj"  # `name` in a docstring is code, and a link if it is documented
 add_module_names = False
 autodoc_typehints = "none"  # the docstrings give the types, in words
 maximum_signature_line_length = 100

@@ -175,8 +175,9 @@ def api_page():
             lines += api_entry(name, thing, signature(thing))
     lines += ["", "## Results", "", RESULTS, ""]
     classes = results()
-    names = [cls.__name__ for cls in classes]
-    for name, cls in zip(names, classes, strict=True):
+    names = [cls.__name__ for cls in classes] + [n for _, things in exported() for n in things]
+    for cls in classes:
+        name = cls.__name__
         lines += api_entry(name if names.count(name) == 1 else f"{cls.__module__}.{name}", cls, "")
     return "\n".join(lines) + "\n"
 

@@ -80,11 +80,17 @@ def set_dashes(app: Sphinx, kind: str, name: str, thing: Any, options: Any, line
 
 
 def find(env: BuildEnvironment, name: str) -> list[tuple[str, str]]:
-    """Return the page and anchor of each entry whose dotted name ends in ``name``."""
-    entries = env.domains.python_domain.objects.items()
-    return sorted(
-        {(e.docname, e.node_id) for full, e in entries if f".{full}".endswith(f".{name}")}
-    )
+    """Return the page and anchor of each entry whose dotted name ends in ``name``.
+
+    A method or property needs its class, or an argument called ``seed`` would find any ``seed``.
+    """
+    found = {
+        (entry.docname, entry.node_id)
+        for full, entry in env.domains.python_domain.objects.items()
+        if f".{full}".endswith(f".{name}")
+        and ("." in name or entry.objtype in ("class", "function"))
+    }
+    return sorted(found)
 
 
 def link(app: Sphinx, page: str, name: str, text: nodes.Node) -> nodes.reference | None:
