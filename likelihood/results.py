@@ -2,18 +2,17 @@
 
 import dataclasses
 import importlib
-from statistics import NormalDist
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
-from ctmodels import _checks
 from ctmodels._arguments import checked
 from ctmodels._summary import Summarised as Summarised
 from ctmodels._summary import Summary as Summary
 from ctmodels.errors import InputError
 from likelihood import _codec, _storage, _text
+from likelihood._intervals import normal_interval
 from likelihood._storage import PathLike
 
 _FORMAT_VERSION = 1
@@ -88,9 +87,7 @@ class Estimate(Summarised):
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return normal intervals of level ``1 - alpha``, in columns ``lower`` and ``upper``."""
-        alpha = _checks.number("alpha", alpha, above=0, below=1)
-        half = NormalDist().inv_cdf(1 - alpha / 2) * self.bse
-        return pd.DataFrame({"lower": self.params - half, "upper": self.params + half})
+        return normal_interval(self.params, self.bse, alpha)
 
     def table(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the estimates, standard errors and intervals, one row a parameter."""
@@ -100,17 +97,20 @@ class Estimate(Summarised):
     def summary(self) -> Summary:
         """Return the estimates, the measures of fit and every warning, as text."""
         state = "converged" if self.converged else "NOT CONVERGED"
-        names = {"std_error": "std. error", "lower": "[2.5%", "upper": "97.5%]"}
         return Summary.of(
             _text.for_terminal(f"{self.method}: {self.nobs:,} observations, {state}"),
-            _text.format_table(self.table().rename(columns=names)),
+            *self._tables(),
             *self._details(),
             _text.format_notes("Notes", self.notes),
             _text.format_notes("Warnings", self.warnings),
         )
 
+    def _tables(self) -> list[str]:
+        """Return the blocks of the summary that show the estimates."""
+        return [format_estimates(self.table())]
+
     def _details(self) -> list[str]:
-        """Return the blocks of the summary between the table and the notes."""
+        """Return the blocks of the summary between those and the notes."""
         lines = [f"{name}: {_text.format_value(x, 6)}" for name, x in self.statistics.items()]
         return ["\n".join(lines)]
 
@@ -121,11 +121,11 @@ class Estimate(Summarised):
 
     def to_csv(self, path: PathLike | None = None, *, overwrite: bool = False) -> str:
         """Return :meth:`table` as CSV, and write it if a path is given."""
-        return _export(_text.csv_table(self.table()), path, overwrite)
+        return exported(_text.csv_table(self.table()), path, overwrite)
 
     def to_latex(self, path: PathLike | None = None, *, overwrite: bool = False) -> str:
         """Return :meth:`table` as a booktabs ``tabular``, and write it if a path is given."""
-        return _export(_text.latex_table(self.table()), path, overwrite)
+        return exported(_text.latex_table(self.table()), path, overwrite)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the result to a versioned JSON file that :meth:`load` reads."""
@@ -209,7 +209,14 @@ def _kind(name: str) -> type[Estimate]:
     return Estimate if name == "Estimate" else Estimate._KINDS[name]
 
 
-def _export(text: str, path: PathLike | None, overwrite: bool) -> str:
+def format_estimates(table: pd.DataFrame) -> str:
+    """Return estimates with their errors and 95% intervals as text, under the usual headings."""
+    headings = {"std_error": "std. error", "lower": "[2.5%", "upper": "97.5%]"}
+    return _text.format_table(table.rename(columns=headings))
+
+
+def exported(text: str, path: PathLike | None, overwrite: bool) -> str:
+    """Return the text, having written it to ``path`` if there is one."""
     if path is not None:
         _storage.write_text(path, text, overwrite=overwrite)
     return text

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, fields, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from ctmodels._arguments import checked
 from ctmodels._checks import array, choice, count, number
 from ctmodels._typing import FloatArray, Seed
 from ctmodels.errors import ConvergenceError, InputError
+from likelihood._bootstrap import checked_replications, replicate
 from likelihood._storage import PathLike
 from likelihood.earnings import _gibbs, _priors, _remarks, _specification
 from likelihood.earnings._covariances import Cells
@@ -23,7 +24,6 @@ from likelihood.earnings._problem import Problem
 from likelihood.earnings._process import Process, slopes_are_possible
 from likelihood.earnings.panel import EarningsPanel
 from likelihood.earnings.result import EarningsFit
-from likelihood.runs import run_tasks
 
 # Settings record these only where they are used. A checkpoint is resumed only under the same
 # settings, and one from before an option existed has no entry for it.
@@ -170,38 +170,38 @@ class EarningsModel:
         """Fit, with errors from resampling people and repeating the first stage each time.
 
         `options` are those of `fit`, and the rest those of `likelihood.runs.run_tasks`. The
-        result's ``draws`` hold each replication's estimates.
+        result's ``draws`` hold each replication's estimates. Its intervals are their percentiles.
         """
-        count("replications", replications, at_least=2, at_most=1_000_000)
+        replications = checked_replications(replications)
         if options.get("murphy_topel"):
             raise InputError("The bootstrap repeats the first stage: leave out --murphy-topel.")
         fit = self.fit(**options)
         again = Options(**fit.settings["fit"])._replace(start=fit.params.to_dict(), errors=False)
-        run = run_tasks(
-            lambda _, rng: self._replicate(again, rng),
+        found = replicate(
+            partial(self._replicate, again),
             replications,
+            names=self.free,
             seed=seed,
             n_jobs=n_jobs,
             scheduler=scheduler,
             checkpoint=checkpoint,
             settings={**fit.settings, "data": fit.checksum},
-            progress=progress and "Bootstrap",
+            progress=progress,
         )
-        draws = pd.DataFrame(run.require(2), columns=list(self.free))
+        draws = found.draws
         note = (
-            f"The standard errors are instead from {len(draws):,} resamples of people, each with "
-            "its own first stage."
+            f"The standard errors and intervals are instead from {len(draws):,} resamples of "
+            "people, each with its own first stage."
         )
-        failed = f"{len(run.failures):,} of {replications:,} resamples failed and were left out."
         # Resamples that all stay where they start would show a flat direction as a precise one.
         lost = fit.bse.isna()
         return replace(
             fit,
             cov=draws.cov().mask(np.logical_or.outer(lost.to_numpy(), lost.to_numpy())),
             draws=draws,
-            seed=run.seed,
+            seed=found.seed,
             notes=(*fit.notes, note),
-            warnings=fit.warnings + (failed,) * bool(run.failures),
+            warnings=(*fit.warnings, *found.warnings()),
             settings={**fit.settings, "replications": replications},
         )
 

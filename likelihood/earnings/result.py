@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 
 from ctmodels._arguments import checked
-from ctmodels._checks import number
 from ctmodels.errors import InputError, ModelWarning, caller_level
 from ctmodels.income import AR1, ComponentIncome, NormalMixture, PersistentTransitory
-from likelihood import _text
+from likelihood._bootstrap import bootstrap_interval
+from likelihood._intervals import percentile_interval
 from likelihood.earnings._continuous import income_of
-from likelihood.results import Estimate
+from likelihood.results import Estimate, format_estimates
 
 
 @checked
@@ -40,10 +40,13 @@ class EarningsFit(Estimate):
     draws: pd.DataFrame | None = None
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return intervals of level ``1 - alpha``: the Gibbs sampler's quantiles, else normal."""
-        if self.draws is None or "components" not in self.settings:
+        """Return intervals of level ``1 - alpha``: percentiles of any ``draws``, else normal."""
+        if self.draws is None:
             return super().conf_int(alpha)
-        return _quantiles(self.draws[self.params.index], number("alpha", alpha, above=0, below=1))
+        draws = self.draws[self.params.index]
+        if "components" in self.settings:  # They are draws from the posterior.
+            return percentile_interval(draws, alpha)
+        return bootstrap_interval(draws, alpha, self.statistics["people"]).where(self.bse.notna())
 
     @property
     def mixtures(self) -> pd.DataFrame | None:
@@ -56,7 +59,7 @@ class EarningsFit(Estimate):
             return None
         draws = self.draws.drop(columns=self.params.index)
         table = pd.DataFrame({"estimate": draws.mean(), "std_error": draws.std()})
-        return table.join(_quantiles(draws, 0.05)).rename_axis("mixture")
+        return table.join(percentile_interval(draws, 0.05)).rename_axis("mixture")
 
     @property
     def process(self) -> PersistentTransitory:
@@ -133,13 +136,5 @@ class EarningsFit(Estimate):
 
     def _details(self) -> list[str]:
         held = ", ".join(f"{name} = {value:g}" for name, value in self.fixed.items())
-        names, table = (
-            {"std_error": "std. error", "lower": "[2.5%", "upper": "97.5%]"},
-            self.mixtures,
-        )
-        shapes = "" if table is None else _text.format_table(table.rename(columns=names))
+        shapes = "" if (table := self.mixtures) is None else format_estimates(table)
         return [shapes, f"Fixed: {held}" if held else "", *super()._details()]
-
-
-def _quantiles(draws: pd.DataFrame, alpha: float) -> pd.DataFrame:
-    return draws.quantile([alpha / 2, 1 - alpha / 2]).T.set_axis(["lower", "upper"], axis=1)

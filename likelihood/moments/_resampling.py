@@ -12,10 +12,12 @@ import pandas as pd
 from ctmodels._checks import array, choice, count, number, unmasked
 from ctmodels._typing import FloatArray, IntArray, Seed
 from ctmodels.errors import ConvergenceError, InputError
+from likelihood._bootstrap import Replications, checked_replications, replicate
 from likelihood.results import Estimate
-from likelihood.runs import run_tasks
 
 Statistic = Callable[[Any], Any]
+
+_FEW_ROWS = 20  # too few to estimate the autocorrelations on which the choice of a block rests
 
 
 class Resampled(NamedTuple):
@@ -23,10 +25,8 @@ class Resampled(NamedTuple):
 
     values: FloatArray
     names: list[str] | None
-    draws: FloatArray
-    failed: int
     block: float
-    seed: int
+    replications: Replications
 
 
 def labelled(value: Any) -> tuple[FloatArray, list[str] | None]:
@@ -60,7 +60,7 @@ def resample(
     if not callable(statistic):
         raise InputError("Give the function first, and then the data that it takes.")
     choice("scheme", scheme, ("stationary", "block", "cases"))
-    replications = count("replications", replications, at_least=2)
+    replications = checked_replications(replications)
     if not isinstance(data, pd.DataFrame | pd.Series):
         data = np.asarray(unmasked("data", data))
     n = count("The number of rows", len(data) if data.ndim else 0, at_least=2)
@@ -68,16 +68,24 @@ def resample(
     values, names = labelled(statistic(data))
     values = array("The statistic of the data", values, ndim=1)
 
-    def replicate(_: int, rng: np.random.Generator) -> FloatArray:
+    def estimate(rng: np.random.Generator) -> FloatArray:
         draw = labelled(statistic(_take(data, _rows(scheme, n, length, rng))))[0]
         if draw.shape != values.shape or not np.isfinite(draw).all():
             raise ConvergenceError("The statistic is missing or infinite on this resample.")
         return draw
 
     settings = {"data": data, "scheme": scheme, "block": length, "statistic": values}
-    run = run_tasks(replicate, replications, seed=seed, settings=settings, **running)
-    draws = np.array(run.require(max(2, replications // 2)))
-    return Resampled(values, names, draws, len(run.failures), length, run.seed)
+    enough = max(2, replications // 2)  # With most left out, the rest say little of the spread.
+    found = replicate(
+        estimate,
+        replications,
+        names=names,
+        at_least=enough,
+        seed=seed,
+        settings=settings,
+        **running,
+    )
+    return Resampled(values, names, length, found)
 
 
 def _take(data: Any, rows: IntArray) -> Any:
@@ -106,7 +114,7 @@ def _block_length(data: Any, scheme: str, block: float | None) -> float:
     columns = pd.DataFrame(data.reshape(n, -1) if isinstance(data, np.ndarray) else data)
     columns = columns.select_dtypes("number").dropna(axis="columns")
     columns = columns.loc[:, columns.max() > columns.min()]
-    if columns.empty or n < 20:
+    if columns.empty or n < _FEW_ROWS:
         return math.ceil(n ** (1 / 3))
     from arch.bootstrap import optimal_block_length
 

@@ -137,13 +137,15 @@ class Moments(Summarised):
             statistic, data, scheme=scheme, block=block, replications=replications, seed=seed,
             n_jobs=n_jobs,
         )  # fmt: skip
-        cov = np.atleast_2d(np.cov(run.draws, rowvar=False))
+        found = run.replications
+        draws = found.draws.to_numpy()
+        cov = np.atleast_2d(np.cov(draws, rowvar=False))
         moments = cls(run.values, cov, names=run.names, nobs=len(data))
-        moments.draws = run.draws
+        moments.draws = draws
         blocks = "" if scheme == "cases" else f", block length {run.block:g}"
         moments.notes = (
-            f"The moments' covariance comes from {len(run.draws):,} resamples ({scheme}{blocks}, "
-            f"seed {run.seed}; {run.failed:,} failed).",
+            f"The moments' covariance comes from {len(draws):,} resamples ({scheme}{blocks}, "
+            f"seed {found.seed}; {len(found.failures):,} failed).",
         )
         return moments
 

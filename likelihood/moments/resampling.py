@@ -7,36 +7,22 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, stdtrit
 
 from ctmodels._arguments import checked
-from ctmodels._checks import number
 from ctmodels._typing import FloatArray, Seed
+from likelihood._bootstrap import BootstrapEstimate, bootstrap_interval
 from likelihood._storage import PathLike, checksum
 from likelihood.moments._resampling import Statistic, resample
-from likelihood.results import Estimate
 
 
 @checked
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class ResampledFit(Estimate):
+class ResampledFit(BootstrapEstimate):
     """An `Estimate` whose covariance and intervals come from ``draws``, one row a resample."""
 
-    draws: pd.DataFrame
-
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return expanded percentile intervals of level ``1 - alpha`` (Hesterberg 2015).
-
-        Plain percentiles are too close together, as normal quantiles are beside Student's: the
-        resamples vary about the sample's centre, and their spread rests on few blocks.
-        """
-        half = number("alpha", alpha, above=0, below=1) / 2
+    def _interval(self, alpha: float) -> pd.DataFrame:
         kernel = _kernel(self.settings["scheme"], self.settings["block"], self.nobs)
-        kept, freedom = 1 - kernel.mean(), self.nobs / np.sum(kernel**2) - 1
-        tail = ndtr(stdtrit(freedom, half) / np.sqrt(kept))
-        # The k-th of B ordered draws has, on average, k / (B + 1) of the law below it.
-        ends = np.quantile(self.draws, [tail, 1 - tail], axis=0, method="weibull")
-        return pd.DataFrame(ends.T, index=self.draws.columns, columns=["lower", "upper"])
+        return bootstrap_interval(self.draws, alpha, self.nobs, kernel)
 
 
 def _kernel(scheme: str, block: float, n: int) -> FloatArray:
@@ -85,8 +71,7 @@ def bootstrap(
         estimator, data, scheme=scheme, block=block, replications=replications, seed=seed,
         n_jobs=n_jobs, scheduler=scheduler, checkpoint=checkpoint, progress=progress,
     )  # fmt: skip
-    draws = pd.DataFrame(run.draws, columns=run.names)
-    failures = f"{run.failed:,} of {replications:,} resamples failed and are left out."
+    draws = run.replications.draws
     table = data.select_dtypes("number") if isinstance(data, pd.DataFrame) else data
     return ResampledFit(
         params=pd.Series(run.values, index=draws.columns),
@@ -96,8 +81,8 @@ def bootstrap(
         nobs=len(data),
         converged=True,
         statistics={"replications": len(draws), "block": run.block},
-        warnings=(failures,) if run.failed else (),
+        warnings=tuple(run.replications.warnings()),
         settings={"scheme": scheme, "block": run.block, "replications": replications},
-        seed=run.seed,
+        seed=run.replications.seed,
         checksum=checksum(table),
     )

@@ -1,6 +1,5 @@
 """The sampling error of a reform's effects: by the delta method, or over posterior draws."""
 
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -8,11 +7,12 @@ import pandas as pd
 
 from ctmodels._typing import FloatArray
 from ctmodels.errors import ModelError
+from likelihood._intervals import normal_interval, percentile_interval
 from likelihood.policy.reform import Comparison, Reform
 from likelihood.policy.sources import Source
 from likelihood.runs import run_tasks
 
-_LEVEL = 0.95
+_ALPHA = 0.05
 # A difference is this many standard errors long, which is far above the solvers' error; but it
 # changes no parameter by more than a share of itself, so that it stays a valid, nearby economy.
 _STEP, _LONGEST = 0.05, 0.005
@@ -25,9 +25,8 @@ def without_errors(estimate: pd.Series) -> pd.DataFrame:
 
 
 def _normal(estimate: pd.Series, error: pd.Series) -> pd.DataFrame:
-    half = NormalDist().inv_cdf(0.5 + 0.5 * _LEVEL) * error
-    columns = {"std_error": error, "lower": estimate - half, "upper": estimate + half}
-    return pd.DataFrame({"estimate": estimate} | columns, index=estimate.index)
+    table = pd.DataFrame({"estimate": estimate, "std_error": error}, index=estimate.index)
+    return table.join(normal_interval(estimate, error, _ALPHA))
 
 
 def delta_method(
@@ -101,7 +100,6 @@ def over_draws(
 
     run = run_tasks(effects, chosen.to_dict("records"), **workers)
     table = pd.DataFrame(run.require(2)).reindex(columns=correction.index) + correction
-    tails = {"lower": 0.5 - 0.5 * _LEVEL, "upper": 0.5 + 0.5 * _LEVEL}
     columns = {"estimate": table.mean(), "std_error": table.std()}
     doubts = []
     if run.failures:
@@ -109,4 +107,4 @@ def over_draws(
             f"{len(run.failures)} of {count} draws could not be solved, and are left out. The "
             f"first: {next(iter(run.failures.values()))}"
         )
-    return pd.DataFrame(columns | {name: table.quantile(q) for name, q in tails.items()}), doubts
+    return pd.DataFrame(columns).join(percentile_interval(table, _ALPHA)), doubts

@@ -14,7 +14,7 @@ from ctmodels._typing import FloatArray
 from ctmodels.errors import InputError
 from likelihood import _codec, _text
 from likelihood._storage import PathLike
-from likelihood.results import Estimate, _export
+from likelihood.results import Estimate, exported
 from likelihood.wealth import journal
 from likelihood.wealth.assumptions import Sensitivity
 
@@ -188,7 +188,7 @@ class WealthFit(Estimate):
         It has the estimates, with symbols, errors and intervals cut at the bounds; the main implied
         figures; the held values; the sample's size; and the assumptions, as notes.
         """
-        return _export(journal.latex(self), path, overwrite)
+        return exported(journal.latex(self), path, overwrite)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the headline results as plain JSON values; a missing number is ``None``."""

@@ -31,7 +31,7 @@ def doubts(fit: WealthFit, errors: Uncertainty, *, poor: bool) -> Iterator[str]:
     if errors.spiky:
         yield from _on_a_spike(errors, fit.params, poor=poor)
     elif errors.objective.blur is None:  # The information overstates a blurred spread.
-        yield from _two_errors(fit)
+        yield from _two_errors(fit, clustered=errors.objective.problem.data.groups is not None)
 
 
 def implausible(implied: pd.Series) -> Iterator[str]:
@@ -102,12 +102,18 @@ def _on_a_spike(errors: Uncertainty, params: pd.Series, *, poor: bool) -> Iterat
     )
 
 
-def _two_errors(fit: WealthFit) -> Iterator[str]:
+def _two_errors(fit: WealthFit, *, clustered: bool) -> Iterator[str]:
+    """Warn where the information and the sandwich disagree.
+
+    The information counts a whole cluster as one household, so with clusters it is no surprise if
+    the sandwich gives the smaller errors.
+    """
     information, sandwich = (
         pd.Series(np.sqrt(np.abs(np.diag(fit.covariances[kind]))), fit.params.index)
         for kind in ("information", "sandwich")
     )
-    ratios = np.fmax(sandwich / information, information / sandwich).dropna()
+    ratios = sandwich / information
+    ratios = (ratios if clustered else np.fmax(ratios, 1.0 / ratios)).dropna()
     if len(ratios) and ratios.max() > _ERRORS_DISAGREE:
         name = ratios.idxmax()
         yield (

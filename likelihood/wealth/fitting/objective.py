@@ -21,7 +21,7 @@ from likelihood.wealth.survey.blur import blur_matrix
 _NO_COUNT = 1e-9  # of a household: less is the blur's rounding, and would forbid an empty cell
 _NOTHING_KEPT = 1e-9  # with less probability above the limit, conditioning on it magnifies rounding
 _MAX_EXPONENT = 600.0  # exp overflows at 709, and this leaves room for sums and products
-_TINY = 1e-300  # the least probability whose log is taken
+_TINY = 1e-300  # a smaller probability counts as zero, since the score divides by it
 
 
 class Counts(NamedTuple):
@@ -136,7 +136,7 @@ class Evaluation:
         self._at_data, self._explained = self.cells.take(held), counts
         if self._problem.outliers:
             self._at_data = np.maximum(self._at_data, _TINY)
-        if self._kept < _NOTHING_KEPT or (size and self._at_data.min() <= 0):
+        if self._kept < _NOTHING_KEPT or (size and self._at_data.min() < _TINY):
             return -math.inf
         logs = np.log(self._at_data) + self._log_units.take(bins) - math.log(self._kept)
         if self._problem.outliers:

@@ -28,6 +28,7 @@ _MPC_STEP = (2.0, 0.2)  # the MPC jumps a little whenever a state stops saving a
 _SMOOTH_STEP = 1e-6  # about the root of the solver's error
 _KINKED_STEP = 2e-3  # with unbounded wealth the share who have none has tiny kinks; this spans them
 _ALONG_FLAT = 1e-4  # a figure is identified if flat directions have less of its gradient than this
+_UNMOVED = 1e-6  # an error below this share of its figure is the noise of the differences
 
 
 class Uncertainty:
@@ -217,4 +218,7 @@ class Uncertainty:
                 direct = self.first.implied  # Its errors move these figures directly, too.
                 variances += (direct * (direct + 2.0 * shifts @ slopes.T)).sum(axis=0)
             errors[identified] = np.sqrt(np.abs(variances))[identified]
+            if not self.interior.all():
+                # A figure that only parameters on a bound can move has no error, as they have none.
+                errors[errors <= _UNMOVED * values.abs().to_numpy()] = math.nan
         return pd.DataFrame({"estimate": values, "std_error": errors})

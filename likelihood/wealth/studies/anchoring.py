@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import inspect
 import math
+from collections.abc import Iterator
 from typing import Any
 
 from ctmodels.errors import InputError
 from likelihood import _codec
 from likelihood.data.sample import WealthSample
 from likelihood.wealth.core import Likelihood
+from likelihood.wealth.fitting.first_step import errors_of
 from likelihood.wealth.result import WealthFit
 
 
@@ -71,6 +73,24 @@ def described(model: Likelihood) -> dict[str, Any]:
 def fits_poorly(fit: WealthFit) -> bool:
     """Say whether the fit warned that the economy misses the data."""
     return any(warning.startswith("Poor fit") for warning in fit.warnings)
+
+
+def ignored_errors(model: Likelihood, study: str) -> Iterator[str]:
+    """Warn of the sources of error that a fit allows for, and a study of its likelihood does not.
+
+    ``study`` is the subject of the sentence, such as "The posterior".
+    """
+    design = None if model.data is None else model.data.design
+    ignored = {
+        "the variance between imputations": design is not None and design.copies > 1,
+        "the replicate weights": design is not None and design.replicates is not None,
+        "the error in the estimated income process": bool(errors_of(model.economy, model.free)),
+    }
+    if listed := " and ".join(source for source, present in ignored.items() if present):
+        yield (
+            f"{study} ignores {listed}, so its intervals may be too narrow. Compare them with the "
+            "fit's own standard errors, which do not."
+        )
 
 
 def parameter_scale(value: float, bounds: tuple[float, float]) -> float:

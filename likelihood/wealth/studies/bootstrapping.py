@@ -9,62 +9,50 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ctmodels import _checks
 from ctmodels._arguments import checked
 from ctmodels._typing import Seed
 from ctmodels.errors import ConvergenceError
-from likelihood import _codec, _text
+from likelihood._bootstrap import BootstrapEstimate, Replications, checked_replications, replicate
 from likelihood._storage import PathLike
 from likelihood.data.brackets import WealthBrackets
 from likelihood.data.variance import resampler
-from likelihood.results import Estimate
-from likelihood.runs import Run, run_tasks
+from likelihood.results import format_estimates
 from likelihood.wealth.core import Likelihood
-from likelihood.wealth.fitting.first_step import errors_of
 from likelihood.wealth.result import WealthFit
-from likelihood.wealth.studies.anchoring import described, fits_poorly
+from likelihood.wealth.studies.anchoring import described, fits_poorly, ignored_errors
 from likelihood.wealth.studies.resuming import resumed
 from likelihood.wealth.studies.simulation import Population, observed_in, remeasured
 
 METHODS = ("parametric", "resample", "weighted")
+_OFTEN_ON_BOUND = 0.05  # with more of the refits on a bound, a 95% interval depends on them
+_CONSTANT = 1e-12  # an implied figure with less spread is fixed by the held values, and not shown
+_ADVICE = (
+    "Spikes in the density, as income ladders often have, put kinks in the likelihood. Free fewer "
+    "parameters, or sample the posterior, which needs no optimiser."
+)
 
 
 @checked
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Bootstrap(Estimate):
-    """An :class:`~likelihood.Estimate` whose covariance is that of refits.
+class Bootstrap(BootstrapEstimate):
+    """An :class:`~likelihood.Estimate` whose covariance and intervals are those of refits.
 
     Attributes
     ----------
     draws : pandas.DataFrame
         The parameters and the implied aggregates of each refit that converged.
     statistics : dict
-        ``replications``, and how many of them ``failed`` or ended ``on_bound``.
+        ``replications``, and how many of them ``failed`` or ended ``on_bound``; and the number of
+        ``clusters``, if those were redrawn.
     """
 
-    draws: pd.DataFrame
-
-    def percentiles(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return the mean, standard deviation and percentile interval of each column of `draws`."""
-        alpha = _checks.number("alpha", alpha, above=0, below=1)
-        lower, upper = self.draws.quantile(alpha / 2), self.draws.quantile(1 - alpha / 2)
-        columns = {"mean": self.draws.mean(), "std_error": self.draws.std()}
-        return pd.DataFrame(columns | {"lower": lower, "upper": upper})
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return the headline results as plain JSON values; a missing number is None."""
-        return super().to_dict() | {"percentiles": _codec.plain(self.percentiles())}
-
     def _details(self) -> list[str]:
-        names = {"std_error": "std. error", "lower": "2.5%", "upper": "97.5%"}
-        table = self.percentiles().rename(columns=names).rename_axis("refits")
+        table = self.percentiles().rename_axis("refits")
         counts = "{replications:,} replications: {failed:,} failed, {on_bound:,} ended on a bound"
-        return [
-            _text.format_table(table[table["std. error"] > 1e-12]),
-            counts.format(**self.statistics),
-        ]
+        varying = table["std_error"] > _CONSTANT
+        return [format_estimates(table[varying]), counts.format(**self.statistics)]
 
 
 @checked
@@ -99,7 +87,7 @@ def bootstrap(
         As in `likelihood.runs.run_tasks`.
     """
     _checks.choice("bootstrap method", method, METHODS)
-    replications = _checks.count("replications", replications, at_least=2, at_most=10**6)
+    replications = checked_replications(replications)
     settings = model.settings | {"method": method, "replications": replications}
     model, fit = resumed(model, fit, checkpoint, n_jobs=n_jobs, scheduler=scheduler)
     if method == "parametric":
@@ -109,23 +97,21 @@ def bootstrap(
         )
     else:
         redraw = partial(_reweighted, model, method)
-    run = run_tasks(
+    found = replicate(
         partial(_refit, redraw, fit.params.to_numpy(), fit.settings["tol"]),
         replications,
+        advice=_ADVICE,
         seed=seed,
         n_jobs=n_jobs,
         scheduler=scheduler,
         checkpoint=checkpoint,
         settings=described(model) | {"method": method},
-        progress=progress and "Bootstrap",
+        progress=progress,
     )
-    if len(run.succeeded) < 2:
-        raise ConvergenceError(
-            f"{_failures(run)} Spikes in the density, as income ladders often have, put kinks in "
-            "the likelihood. Free fewer parameters, or sample the posterior, which needs no climb."
-        )
-    draws = pd.DataFrame(run.succeeded)
-    on_bound = int(draws.pop("on_bound").sum())
+    draws, on_bound = found.draws.drop(columns="on_bound"), int(found.draws["on_bound"].sum())
+    counts = {"replications": replications, "failed": len(found.failures), "on_bound": on_bound}
+    if method != "parametric" and (clusters := model._problem.data.groups):
+        counts["clusters"] = clusters
     return Bootstrap(
         params=fit.params,
         cov=draws[list(model.free)].cov(),
@@ -133,15 +119,11 @@ def bootstrap(
         method=f"{fit.method}, {method} bootstrap",
         nobs=fit.nobs,
         converged=fit.converged,
-        statistics={
-            "replications": replications,
-            "failed": len(run.failures),
-            "on_bound": on_bound,
-        },
-        warnings=(*_doubts(fit, method, run, on_bound), *_left_out(model)),
+        statistics=counts,
+        warnings=(*_doubts(fit, method, found, on_bound), *ignored_errors(model, "The bootstrap")),
         notes=tuple(note for note in fit.notes if not note.startswith("Standard errors")),
         settings=settings,
-        seed=run.seed,
+        seed=found.seed,
         checksum=fit.checksum,
     )
 
@@ -154,9 +136,7 @@ def outcome(model: Likelihood, fit: WealthFit) -> dict[str, Any]:
     return fit.params.to_dict() | fit.implied["estimate"].to_dict() | {"on_bound": on_bound}
 
 
-def _refit(
-    redraw: Any, start: np.ndarray, tol: float, _: int, rng: np.random.Generator
-) -> dict[str, Any]:
+def _refit(redraw: Any, start: np.ndarray, tol: float, rng: np.random.Generator) -> dict[str, Any]:
     model = redraw(rng)
     return outcome(model, model.fit(start, starts=1, tol=tol, checks=False))
 
@@ -193,27 +173,10 @@ def _reweighted(model: Likelihood, method: str, rng: np.random.Generator) -> Lik
     return redrawn.replace(macro={name: (x, se * widen) for name, (x, se) in macro.items()})
 
 
-def _failures(run: Run) -> str:
-    first = next(iter(run.failures.values()))
-    return f"{len(run.failures):,} of {len(run.values):,} refits failed. The first: {first}"
-
-
-def _left_out(model: Likelihood) -> Iterator[str]:
-    design = None if model.data is None else model.data.design
-    if design is not None and (design.copies > 1 or design.replicates is not None):
-        yield (
-            "The bootstrap uses neither replicate weights nor the variance between imputations. "
-            "The fit's own standard errors do."
-        )
-    if errors_of(model.economy, model.free):
-        yield "The bootstrap takes the income process as known. The fit's own errors do not."
-
-
-def _doubts(fit: WealthFit, method: str, run: Run, on_bound: int) -> Iterator[str]:
+def _doubts(fit: WealthFit, method: str, found: Replications, on_bound: int) -> Iterator[str]:
     yield from fit.warnings
     if method == "parametric" and fits_poorly(fit):
         yield "The parametric bootstrap takes the economy to be true. Compare with `resample`."
-    if run.failures:
-        yield f"{_failures(run)} They are left out, which may narrow the intervals."
-    if on_bound > 0.05 * len(run.values):
+    yield from found.warnings()
+    if on_bound > _OFTEN_ON_BOUND * len(found.draws):
         yield f"{on_bound:,} refits ended on a bound, where the bootstrap is not reliable."

@@ -20,6 +20,7 @@ from ctmodels._arguments import checked
 from ctmodels._typing import FloatArray, Seed
 from ctmodels.mesh import halved
 from likelihood import _codec, _storage, _text
+from likelihood._intervals import critical_value
 from likelihood._optimize.coordinates import Coordinates
 from likelihood._storage import PathLike
 from likelihood.identification import Curvature, analyze_information
@@ -31,8 +32,8 @@ from likelihood.wealth.core import Likelihood
 from likelihood.wealth.fitting.spikes import without_spikes
 from likelihood.wealth.fitting.starts import match_mean, random_start
 from likelihood.wealth.result import WealthFit
-from likelihood.wealth.studies.anchoring import anchored, described, parameter_scale
-from likelihood.wealth.studies.profiles import IRREGULAR, Profile, critical_root, profiles_around
+from likelihood.wealth.studies.anchoring import anchored, described, ignored_errors, parameter_scale
+from likelihood.wealth.studies.profiles import IRREGULAR, Profile, profiles_around
 from likelihood.wealth.studies.resuming import resumed
 from likelihood.wealth.studies.simulation import Population
 
@@ -163,6 +164,7 @@ def identify(
     point = dict(zip(model.free, theta, strict=True))
     curvature = analyze_information(_information(model, theta, size) / size, point, nobs=size)
     doubts = [*(fit.warnings if fit else ()), *_spikes(model, theta)]
+    doubts += ignored_errors(model, "This analysis")
     found: dict[str, Profile] = {}
     rivals = pd.DataFrame(columns=[*model.free, "statistic"], dtype=float)
 
@@ -277,7 +279,7 @@ def _maxima(
     ends = pd.DataFrame(rows[:, :-1], columns=list(model.free))
     # On a copy, as the fits were, so that both count the data in the same bins.
     ends["statistic"] = 2 * (model.replace().loglike(theta) - rows[:, -1])
-    return ends[ends["statistic"] < critical_root(_ALPHA) ** 2]
+    return ends[ends["statistic"] < critical_value(_ALPHA) ** 2]
 
 
 def _fit_from_random_start(
@@ -296,7 +298,7 @@ def _classify(
     bounds: Mapping[str, tuple[float, float]],
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return each parameter's interval and kind, and the maxima that lie outside the intervals."""
-    params, half = curvature.params, critical_root(_ALPHA) * curvature.bse
+    params, half = curvature.params, critical_value(_ALPHA) * curvature.bse
     verdicts = pd.DataFrame({"lower": params - half, "upper": params + half})
     for name, profile in profiles.items():
         verdicts.loc[name] = profile.interval

@@ -15,6 +15,8 @@ from ctmodels._arguments import checked
 from ctmodels._typing import Seed
 from ctmodels.errors import ConvergenceError, InputError
 from likelihood import _codec, _storage, _text
+from likelihood._bootstrap import checked_replications
+from likelihood._intervals import critical_value
 from likelihood._storage import PathLike
 from likelihood.results import Summarised, Summary
 from likelihood.runs import run_tasks
@@ -22,7 +24,6 @@ from likelihood.runs.runner import FAILURES
 from likelihood.wealth.core import Likelihood
 from likelihood.wealth.studies.anchoring import described
 from likelihood.wealth.studies.bootstrapping import outcome
-from likelihood.wealth.studies.profiles import critical_root
 from likelihood.wealth.studies.simulation import OBSERVABLES, Population, remeasured
 
 AGGREGATES = ("r", "capital_output", "saving_rate", "gini")
@@ -60,7 +61,7 @@ class MonteCarlo(Summarised):
         Failed fits are left out. ``coverage`` is the share of the normal intervals of level
         ``1 - alpha`` that hold the truth; a fit that has no standard error has no interval.
         """
-        critical = critical_root(_checks.number("alpha", alpha, above=0, below=1))
+        critical = critical_value(alpha)
         names = [name for name in (*self.settings["free"], *AGGREGATES) if name in self.fits]
         rows = {}
         for cell, fits in self.fits.groupby(_CELL, sort=False):
@@ -160,7 +161,7 @@ def monte_carlo(
     """
     given = dict.fromkeys(np.atleast_1d(nobs).tolist() or [0])
     sizes = [_checks.count("nobs", n, at_least=len(model.free) + 1, at_most=10**8) for n in given]
-    replications = _checks.count("replications", replications, at_least=2, at_most=10**6)
+    replications = checked_replications(replications)
     scenarios = {
         str(label): dict(fixed) for label, fixed in (scenarios or {"all free": {}}).items()
     }

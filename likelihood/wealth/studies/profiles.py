@@ -6,7 +6,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ from ctmodels import _checks
 from ctmodels._arguments import checked
 from ctmodels._typing import FloatArray
 from ctmodels.errors import ConvergenceError, InputError
-from likelihood import _text
+from likelihood import _intervals, _text
 from likelihood._information import generalised_inverse
 from likelihood._optimize.coordinates import Coordinates
 from likelihood.results import Summarised, Summary
@@ -24,7 +23,7 @@ from likelihood.runs import run_tasks
 from likelihood.runs.runner import FAILURES
 from likelihood.wealth.core import Likelihood
 from likelihood.wealth.result import WealthFit
-from likelihood.wealth.studies.anchoring import described
+from likelihood.wealth.studies.anchoring import described, ignored_errors
 from likelihood.wealth.studies.resuming import resumed
 
 _STRIDE = 0.45  # the step aimed at, in the root of the likelihood-ratio statistic
@@ -51,6 +50,8 @@ class Profile(Summarised):
         The parameter's bounds.
     alpha : float
         One less the level of `interval`.
+    warnings : tuple of str
+        The sources of error that the interval leaves out, if there are any.
     """
 
     name: str
@@ -58,11 +59,12 @@ class Profile(Summarised):
     path: pd.DataFrame
     bounds: tuple[float, float]
     alpha: float
+    warnings: tuple[str, ...] = ()
 
     @property
     def critical_value(self) -> float:
         """The chi-squared quantile below which the statistic does not reject."""
-        return critical_root(self.alpha) ** 2
+        return _intervals.critical_value(self.alpha) ** 2
 
     @property
     def interval(self) -> tuple[float, float]:
@@ -72,7 +74,7 @@ class Profile(Summarised):
         to either a rejection or the bound.
         """
         values, roots = self.path[self.name].to_numpy(), np.sqrt(self.path["statistic"].to_numpy())
-        top, critical = int(roots.argmin()), critical_root(self.alpha)
+        top, critical = int(roots.argmin()), _intervals.critical_value(self.alpha)
         return (
             _crossing(values[top::-1], roots[top::-1], critical, self.bounds[0]),
             _crossing(values[top:], roots[top:], critical, self.bounds[1]),
@@ -81,7 +83,10 @@ class Profile(Summarised):
     def summary(self) -> Summary:
         """Return the estimate and its interval, as text."""
         estimate, lower, upper = map(_text.format_value, (self.estimate, *self.interval))
-        return Summary(f"{self.name} = {estimate}, {1 - self.alpha:.0%} profile [{lower}, {upper}]")
+        return Summary.of(
+            f"{self.name} = {estimate}, {1 - self.alpha:.0%} profile [{lower}, {upper}]",
+            _text.format_notes("Warnings", self.warnings),
+        )
 
 
 @checked
@@ -123,29 +128,29 @@ def profiles_around(
     **run_options: Any,
 ) -> dict[str, Profile]:
     """Return the profiles through `theta` of a model with a fixed grid."""
-    alpha = _checks.number("alpha", alpha, above=0, below=1)
+    alpha = _intervals.checked_alpha(alpha)
     if "borrowing_limit" in model.free:
         raise InputError(IRREGULAR)
     names = [names] if isinstance(names, str) else list(names or model.free)
     tasks = [(_checks.choice("free parameter", n, model.free), s) for n in names for s in (-1, 1)]
-    walk = partial(_walk, model, theta, critical_root(alpha) + _STRIDE / 2)
+    walk = partial(_walk, model, theta, _intervals.critical_value(alpha) + _STRIDE / 2)
     settings = described(model) | {"theta": theta, "alpha": alpha}
     sides = run_tasks(walk, tasks, seed=0, settings=settings, **run_options).require(len(tasks))
-    found = {}
+    found, warnings = {}, tuple(ignored_errors(model, "A profile"))
     for name, below, above in zip(names, sides[::2], sides[1::2], strict=True):
         rows = np.vstack([below[:0:-1], above])
         path = pd.DataFrame(rows[:, :-1], columns=list(model.free))
         path["statistic"] = 2 * (rows[:, -1].max() - rows[:, -1])
         estimate = float(theta[model.free.index(name)])
         found[name] = Profile(
-            name=name, estimate=estimate, path=path, bounds=model.bounds[name], alpha=alpha
+            name=name,
+            estimate=estimate,
+            path=path,
+            bounds=model.bounds[name],
+            alpha=alpha,
+            warnings=warnings,
         )
     return found
-
-
-def critical_root(alpha: float) -> float:
-    """Return the root of the chi-squared critical value with one degree of freedom."""
-    return NormalDist().inv_cdf(1 - alpha / 2)
 
 
 def _walk(

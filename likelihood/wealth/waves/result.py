@@ -5,7 +5,6 @@ from typing import Any
 
 import pandas as pd
 
-from ctmodels._summary import Summary
 from likelihood import _codec, _text
 from likelihood.results import Estimate
 from likelihood.wealth.result import WealthFit
@@ -89,16 +88,8 @@ class WaveFits(Estimate):
             _text.format_table(tests, 3, f"Change {span}, and Wald tests of no change in any wave"),
         ]
 
-    def summary(self) -> Summary:
-        """Return the waves side by side, the tests of change and every warning, as text."""
-        state = "converged" if self.converged else "NOT CONVERGED"
-        return Summary.of(
-            _text.for_terminal(f"{self.method}: {self.nobs:,} observations, {state}"),
-            *self._tables(),
-            _text.format_notes("Findings", self.findings),
-            _text.format_notes("Notes", self.notes),
-            _text.format_notes("Warnings", self.warnings),
-        )
+    def _details(self) -> list[str]:
+        return [_text.format_notes("Findings", self.findings)]
 
     def to_dict(self) -> dict[str, Any]:
         """Return the headline results as plain JSON values, with each wave's separate fit."""

@@ -1,10 +1,13 @@
 """Samples and starts on which a careless fit goes wrong without a sign."""
 
+import warnings
+
 import numpy as np
 import pytest
 
 from ctmodels import Aiyagari, Huggett, PoissonIncome
-from likelihood import WealthLikelihood
+from likelihood import WealthLikelihood, WealthSample
+from likelihood.data import read_wealth
 
 SPIKY = PoissonIncome(levels=[0.3, 1, 2.5], rates=[[0, 0.5, 0.05], [0.1, 0, 0.1], [0.02, 0.3, 0]])
 
@@ -67,3 +70,20 @@ def test_dollars_with_a_borrowing_limit():
 def test_dropping_the_debtors_does_not_give_a_bond_economy_a_gini():
     fit = WealthLikelihood(Huggett(), quantiles(Huggett())).fit(starts=1)
     assert list(fit.params.index) == ["gamma", "rho"] and fit.inequality.isna().all(axis=None)
+
+
+def test_a_hopeless_economy_gets_no_overflow_and_no_false_precision():
+    model = WealthLikelihood(Aiyagari(), read_wealth("example:us"))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", RuntimeWarning)
+        fit = model.fit()
+    # The discount rate is on its bound, and tfp, which alone is not, leaves r where it is.
+    assert fit.bse.isna().tolist() == [True, True, False]
+    assert fit.implied["std_error"][["r", "w"]].isna().tolist() == [True, False]
+
+
+def test_large_clusters_of_independent_households_raise_no_alarm():
+    wealth = Aiyagari().solve().wealth.rvs(4000, seed=0)
+    towns = WealthSample(wealth, clusters=np.arange(4000) // 20)
+    fit, plain = (WealthLikelihood(Aiyagari(), x, ["rho"]).fit(starts=1) for x in (towns, wealth))
+    assert fit.bse["rho"] == pytest.approx(plain.bse["rho"], rel=0.2) and not fit.warnings

@@ -127,5 +127,5 @@ def test_a_bootstrap_whose_refits_all_fail_says_what_to_try(monkeypatch):
 
     monkeypatch.setattr("likelihood.wealth.bootstrapping._refit", stalled)
     model = WealthLikelihood(Aiyagari(), Aiyagari().solve().wealth.rvs(300, seed=0), ["rho"])
-    with pytest.raises(ConvergenceError, match="3 of 3 refits failed.*Stalled.*posterior"):
+    with pytest.raises(ConvergenceError, match="3 of 3 replications failed.*Stalled.*posterior"):
         bootstrap(model, replications=3)
