@@ -72,12 +72,12 @@ def default_priors(model: Any) -> dict[str, Any]:
     """Return wide, proper priors: lognormal for shocks and errors, and a survey's for the rest."""
     from scipy import stats
 
-    from likelihood.wealth.studies.posterior import _default_prior
+    from likelihood.wealth.studies.posterior import default_prior
 
     laws = {}
     for name, value in zip(model.names, model.start, strict=True):
         if name in model.free:
-            laws[name] = _default_prior(name, value, *model.bounds[name])
+            laws[name] = default_prior(name, value, *model.bounds[name])
         else:
             median, spread = _PRIORS[name.rpartition("_")[2]]
             laws[name] = stats.lognorm(spread, scale=median)

@@ -58,10 +58,11 @@ _POOR_FIT = (
 def default_priors(model: Likelihood) -> dict[str, Any]:
     """Return the proper, wide priors that `sample_posterior` uses unless it is given others."""
     pairs = zip(model.free, model.start, strict=True)
-    return {name: _default_prior(name, value, *model.bounds[name]) for name, value in pairs}
+    return {name: default_prior(name, value, *model.bounds[name]) for name, value in pairs}
 
 
-def _default_prior(name: str, value: float, lower: float, upper: float) -> Any:
+def default_prior(name: str, value: float, lower: float, upper: float) -> Any:
+    """Return the prior of one parameter, given its bounds and a value of its usual size."""
     if name in _BETA and upper <= 1:
         return stats.beta(*_BETA[name])
     if lower >= 0 and (known := _LOGNORMAL.get(name.rstrip("_0123456789"))):
