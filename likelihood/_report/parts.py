@@ -80,10 +80,10 @@ class Part:
     checksum: str
     model: str
 
-    def save(self, path: Path) -> None:
+    def save(self, path: Path, *, overwrite: bool = False) -> None:
         """Write the part to a versioned JSON file."""
         content = {"part": dataclasses.asdict(self)}
-        _storage.write_json(path, "report", _FORMAT_VERSION, content, overwrite=True)
+        _storage.write_json(path, "report", _FORMAT_VERSION, content, overwrite=overwrite)
 
     @classmethod
     def load(cls, path: Path) -> "Part":

@@ -1,10 +1,9 @@
-"""Options and output that the commands share. Imports here must stay light, for ``--help``."""
+"""Declaring options and reading their values. Imports here must stay light, for ``--help``."""
 
 import contextlib
 import dataclasses
 import functools
 import inspect
-import json
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,66 +11,35 @@ from typing import Annotated, Any
 import typer
 
 from ctmodels.errors import InputError
-from likelihood._text import for_terminal
-from likelihood.cli._world import Invocation, invocation, say, show
+from likelihood.cli._world import invocation, note
 
-Seed = Annotated[int, typer.Option("--seed", min=0, metavar="N", help="Seed of all random draws.")]
-Out = Annotated[
-    Path | None, typer.Option("--out", metavar="DIR", help="Folder for results and figures.")
-]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace results already in --out.")]
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of tables.")]
+
+def option(name: str, metavar: str, help: str, **limits: Any) -> Any:
+    """Declare an option that takes a value. Its help states its default, where that matters."""
+    return typer.Option(name, metavar=metavar, help=help, show_default=False, **limits)
+
+
+def switch(name: str, help: str) -> Any:
+    """Declare an option that takes no value."""
+    return typer.Option(name, help=help, show_default=False)
+
+
+Seed = Annotated[int, option("--seed", "N", "Seed of all random draws. Default: 0.", min=0)]
+Out = Annotated[Path | None, option("--out", "DIR", "Folder for results and figures.")]
+Overwrite = Annotated[bool, switch("--overwrite", "Replace results already in --out.")]
 Jobs = Annotated[
-    int, typer.Option("--jobs", metavar="N", help="Worker processes; -1 is one for each core.")
-]
-Scheduler = Annotated[
-    str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+    int, option("--jobs", "N", "Worker processes; -1 is one for each core. Default: 1.")
 ]
 Set = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="NAME=VALUE", help="Set a parameter; repeat for more."),
+    list[str] | None, option("--set", "NAME=VALUE", "Set a parameter; repeat for more.")
 ]
 
 
-def option(name: str, metavar: str, help: str) -> Any:
-    """Declare an option whose help text states its own default."""
-    return typer.Option(name, metavar=metavar, help=help, show_default=False)
-
-
-def note(message: object) -> None:
-    """Tell the user something on standard error.
-
-    A command's closing note starts with "Wrote", and is dropped if a file could not be written.
-    """
-    run = invocation()
-    if not (run and run.unwritten() and str(message).startswith("Wrote")):
-        say(message)
-
-
-def emit(result: Any, as_json: bool) -> None:
-    """Print a result's ``summary()``, or its ``to_dict()`` as JSON; text and dicts as they are."""
-    if as_json:
-        from likelihood._codec import plain
-
-        content = result if isinstance(result, dict) else result.to_dict()
-        show(json.dumps(plain(content), indent=2, allow_nan=False))
-    else:
-        show(for_terminal(result if isinstance(result, str) else result.summary()))
-
-
-def prepare_out(out: Path | None, names: Iterable[str], overwrite: bool) -> None:
-    """Before any work, make sure that the files ``names`` can be written into ``out``.
-
-    Name every file that the run may write. Those of the run that it replaces are then removed, and
-    a file that the disk refuses does not stop the command from printing its result.
-    """
-    if out is None:
-        return
-    if run := invocation():
-        run.claim(out, names, overwrite)
-    else:
-        with (alone := Invocation()).cleanup:
-            alone.claim(out, names, overwrite)
+def refuse(options: object, names: Iterable[str], message: str) -> None:
+    """Raise if one of these fields of ``options`` was given. ``{}`` stands for its flag."""
+    for name in names:
+        if getattr(options, name) is not None:
+            raise InputError(message.format(f"--{name.replace('_', '-')}"))
 
 
 def parse_names(text: str | None) -> list[str]:
@@ -82,7 +50,7 @@ def parse_names(text: str | None) -> list[str]:
 def parse_whole_numbers(flag: str, text: str, example: str) -> tuple[int, ...]:
     """Split ``7,3,3``."""
     parts = parse_names(text)
-    if not parts or not all(part.isdecimal() and len(part) < 9 for part in parts):
+    if not parts or not all(part.isdecimal() and len(part) < 10 for part in parts):
         raise InputError(f"{flag} takes whole numbers, such as {example}; got {text!r}.")
     return tuple(map(int, parts))
 
@@ -96,6 +64,20 @@ def parse_pairs(flag: str, items: Iterable[str] | None, form: str) -> dict[str, 
             raise InputError(f"{flag} takes {form}; got {item!r}.")
         pairs[name.strip()] = value.strip()
     return pairs
+
+
+def parse_numbers(flag: str, text: str, separator: str, form: str) -> list[float]:
+    """Split ``0.2,1`` or ``1:5``. ``form`` tells the user what the flag takes."""
+    try:
+        return [float(part) for part in text.split(separator)]
+    except ValueError:
+        raise InputError(f"{flag} takes {form}; got {text!r}.") from None
+
+
+def parse_ranges(flag: str, items: list[str] | None, form: str) -> dict[str, tuple[float, ...]]:
+    """Read ``name=first:second`` items."""
+    pairs = parse_pairs(flag, items, form)
+    return {name: tuple(parse_numbers(flag, text, ":", form)) for name, text in pairs.items()}
 
 
 def parse_settings(items: Iterable[str] | None, flag: str = "--set") -> dict[str, float]:
@@ -138,9 +120,9 @@ def flatten_options(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def flat(_context: typer.Context, **values: Any) -> None:
-        if run := invocation():
-            run.command = _context.info_name or ""
-            run.given = {name: x for name, x in values.items() if _was_typed(_context, name)}
+        run = invocation()
+        run.command = _context.info_name or ""
+        run.given = {name: x for name, x in values.items() if _was_typed(_context, name)}
         with announce_compilation():
             _call(command, values)
 

@@ -1,16 +1,13 @@
 """The flags that describe a survey's design."""
 
+import os
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-import typer
-
-from ctmodels.errors import InputError
-
-
-def _flag(name: str, metavar: str, help: str) -> Any:
-    panel = "The survey's design"
-    return typer.Option(name, metavar=metavar, help=help, show_default=False, rich_help_panel=panel)
+from likelihood.cli._common import (
+    option,
+    refuse,
+)
 
 
 @dataclass(frozen=True)
@@ -19,31 +16,38 @@ class DesignOptions:
 
     imputation: Annotated[
         str | None,
-        _flag("--imputation", "COL", "Numbers the imputed copies; or use --wealth nw1,nw2,..."),
+        option(
+            "--imputation",
+            "COL",
+            "The number of each row's imputation. If each imputation has a column of its "
+            "own, use --wealth nw1,nw2,... instead.",
+        ),
     ] = None
-    strata: Annotated[str | None, _flag("--strata", "COL", "The sampling strata.")] = None
+    strata: Annotated[str | None, option("--strata", "COL", "The sampling strata.")] = None
     frequency: Annotated[
-        str | None, _flag("--frequency", "COL", "How many surveyed households a row stands for.")
+        str | None, option("--frequency", "COL", "How many surveyed households a row stands for.")
     ] = None
     replicate_weights: Annotated[
         str | None,
-        _flag("--replicate-weights", "STEM|FILE", "repw for columns repw1, repw2, ...; or a file."),
+        option(
+            "--replicate-weights",
+            "STEM|FILE",
+            "The stem of their columns (repw for repw1, repw2, ...), or a file of them.",
+        ),
     ] = None
     replicate_file: Annotated[
-        str | None, _flag("--replicate-file", "FILE", "A second file that holds those columns.")
+        str | None, option("--replicate-file", "FILE", "A second file that holds those columns.")
     ] = None
     replicate_method: Annotated[
         str | None,
-        _flag("--replicate-method", "NAME", "bootstrap, jackknife, brr, fay, fay:0.3 or scf."),
+        option("--replicate-method", "NAME", "bootstrap, jackknife, brr, fay, fay:0.3 or scf."),
     ] = None
     id: Annotated[
-        str | None, _flag("--id", "COL", "The household's id in both files, or OURS=THEIRS.")
+        str | None, option("--id", "COL", "The household's id in both files, or OURS=THEIRS.")
     ] = None
 
     def options(self) -> dict[str, Any]:
         """Return the keywords for `read_wealth`."""
-        import os
-
         options = dict(vars(self))
         named = options.pop("replicate_weights")
         if named is not None and self.replicate_file is None and os.path.isfile(named):
@@ -52,5 +56,4 @@ class DesignOptions:
 
     def refuse(self, reason: str) -> None:
         """Raise if any of the flags was given."""
-        if given := [name for name, value in vars(self).items() if value is not None]:
-            raise InputError(f"--{given[0].replace('_', '-')} {reason}")
+        refuse(self, vars(self), f"{{}} {reason}")

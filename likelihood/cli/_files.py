@@ -4,5 +4,5 @@ PAGE = "report.html"
 
 
 def report_files(command: str) -> tuple[str, str]:
-    """Return the names that a command which adds to the report gives to ``prepare_out``."""
+    """Return the names that a command which adds to the report gives to ``prepare``."""
     return f"{command}.report.json", PAGE

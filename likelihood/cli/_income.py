@@ -6,8 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from ctmodels.errors import InputError, ModelWarning, caller_level
-from likelihood._text import for_terminal
-from likelihood.cli._common import note, parse_names
+from likelihood.cli._common import (
+    parse_names,
+)
+from likelihood.cli._world import note
 
 _LARGEST_LOG = 25.0  # of an income, in any currency
 
@@ -25,7 +27,7 @@ def read_income(file: str, period: float | None, nodes: str | None, states: str 
         warnings.simplefilter("always", ModelWarning)
         income = _converted(path, states, period=1.0 if period is None else period, nodes=sizes)
     for remark in said:
-        note(for_terminal(f"Income process: {remark.message}"))
+        note(f"Income process: {remark.message}")
     return income
 
 

@@ -4,9 +4,17 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
 from ctmodels.errors import InputError
-from likelihood.cli._common import Set, note, option, parse_names, parse_pairs, parse_settings
+from likelihood.cli._common import (
+    Set,
+    option,
+    parse_names,
+    parse_numbers,
+    parse_pairs,
+    parse_ranges,
+    parse_settings,
+)
 from likelihood.cli._income import read_income
-from likelihood.cli._survey import DataOptions as DataOptions
+from likelihood.cli._world import note
 
 if TYPE_CHECKING:
     from likelihood import WealthLikelihood, WealthSample
@@ -14,13 +22,6 @@ if TYPE_CHECKING:
 _DEMO_SIZE = 50_000
 _ECONOMIES = {"aiyagari": "Aiyagari", "huggett": "Huggett", "perpetual-youth": "PerpetualYouth"}
 _ECONOMIES["two-assets"] = "TwoAssetHousehold"
-
-
-def _numbers(flag: str, text: str, separator: str, form: str) -> list[float]:
-    try:
-        return [float(part) for part in text.split(separator)]
-    except ValueError:
-        raise InputError(f"{flag} takes {form}; got {text!r}.") from None
 
 
 def economy_settings(items: list[str] | None, flag: str = "--set") -> dict[str, Any]:
@@ -47,12 +48,19 @@ class EconomyOptions:
         str | None, option("--levels", "A,B,..", "Income levels; give --rates too.")
     ] = None
     rates: Annotated[
-        str | None, option("--rates", "ROW;ROW", "Jump rates a year, such as '0,7.4;0.56,0'.")
+        str | None,
+        option(
+            "--rates",
+            "ROW;ROW",
+            "Yearly rates of jumps between those levels, as the rows of a matrix: '0,7.4;0.56,0'.",
+        ),
     ] = None
     diffusion: Annotated[
         int | None,
         option(
-            "--diffusion", "N", "Log income is a diffusion on N nodes: persistence, volatility."
+            "--diffusion",
+            "N",
+            "Make log income a diffusion on N nodes. --set gives its persistence and volatility.",
         ),
     ] = None
     income_process: Annotated[
@@ -61,13 +69,22 @@ class EconomyOptions:
     ] = None
     income_nodes: Annotated[
         str | None,
-        option("--income-nodes", "N,N,N", "Its persistent, transitory and fixed nodes (7,2,2)."),
+        option(
+            "--income-nodes",
+            "N,N,N",
+            "The nodes for its persistent, transitory and fixed parts. Default: 7,2,2.",
+        ),
     ] = None
     income_period: Annotated[
-        float | None, option("--income-period", "YEARS", "The length of its period (1).")
+        float | None, option("--income-period", "YEARS", "The length of its period. Default: 1.")
     ] = None
     chain_states: Annotated[
-        str | None, option("--chain-states", "logs|levels", "What a saved chain's states are.")
+        str | None,
+        option(
+            "--chain-states",
+            "logs|levels",
+            "Whether a saved chain's states are logs of income, or levels.",
+        ),
     ] = None
 
     def build(self) -> Any:
@@ -112,8 +129,10 @@ class EconomyOptions:
             return DiffusionIncome(persistence=0.9, volatility=0.2, n=self.diffusion)
         if self.levels is None or self.rates is None:
             return None
-        rows = [_numbers("--rates", r, ",", "rows like '0,1;2,0'") for r in self.rates.split(";")]
-        levels = _numbers("--levels", self.levels, ",", "numbers like 0.2,1")
+        rows = [
+            parse_numbers("--rates", r, ",", "rows like '0,1;2,0'") for r in self.rates.split(";")
+        ]
+        levels = parse_numbers("--levels", self.levels, ",", "numbers like 0.2,1")
         return PoissonIncome(levels=levels, rates=rows)
 
 
@@ -127,7 +146,8 @@ class ModelOptions:
         option(
             "--free",
             "A,B,C",
-            "Parameters to estimate (gamma,rho,tfp; perpetual-youth rho,rho_sd,return_sd,tfp).",
+            "The parameters to estimate. Default: gamma,rho,tfp; for perpetual-youth "
+            "rho,rho_sd,return_sd,tfp.",
         ),
     ] = None
     bound: Annotated[
@@ -135,12 +155,20 @@ class ModelOptions:
         option("--bound", "NAME=LO:HI", "Bounds of a free parameter; repeatable."),
     ] = None
     income_states: Annotated[
-        int | None, option("--income-states", "N", "Estimate an N-state income ladder, and tfp.")
+        int | None,
+        option(
+            "--income-states",
+            "N",
+            "Estimate tfp and a ladder of N income states from the wealth data.",
+        ),
     ] = None
     below: Annotated[
         str | None,
         option(
-            "--below", "drop|censor", "Wealth at or below the limit (drop; perpetual-youth censor)."
+            "--below",
+            "drop|censor",
+            "Drop households at or below the borrowing limit, or count them as being at it. "
+            "Default: drop; for perpetual-youth censor.",
         ),
     ] = None
     top_censor: Annotated[
@@ -148,7 +176,8 @@ class ModelOptions:
         option(
             "--top-censor",
             "Q|none",
-            "Censor above this quantile (0.999; ladders 0.99999; perpetual-youth none).",
+            "Wealth above this quantile counts only as being above it. Default: 0.999; with "
+            "--income-states 0.99999; for perpetual-youth none.",
         ),
     ] = None
     macro: Annotated[
@@ -156,7 +185,8 @@ class ModelOptions:
         option(
             "--macro",
             "NAME=X:SE",
-            "A measured labor_share, r, ...; repeatable, or none (perpetual-youth r=0.03:0.005).",
+            "A measurement of r, labor_share, ..., with its standard error; repeatable. "
+            "Default: none; for perpetual-youth r=0.03:0.005.",
         ),
     ] = None
     income_error: Annotated[
@@ -164,7 +194,8 @@ class ModelOptions:
         option(
             "--income-error",
             "SD|estimate",
-            "Error in log --income (0.1; estimated for perpetual-youth, zeros or total income).",
+            "Measurement error in log income. Default: 0.1; it is estimated for "
+            "perpetual-youth, for total income, and if some incomes are zero.",
         ),
     ] = None
     wealth_error: Annotated[
@@ -172,7 +203,8 @@ class ModelOptions:
         option(
             "--wealth-error",
             "SD",
-            "Measurement error in log wealth (0; perpetual-youth 0.2; two-assets 0.5).",
+            "Measurement error in log wealth. Default: 0; for perpetual-youth 0.2; for "
+            "two-assets 0.5.",
         ),
     ] = None
     weighting: Annotated[
@@ -180,21 +212,21 @@ class ModelOptions:
         option(
             "--weighting",
             "survey|efficient",
-            "efficient uses oversampling of the rich (survey; perpetual-youth efficient).",
+            "efficient gains precision where a survey oversamples the rich. Default: "
+            "survey; for perpetual-youth efficient.",
         ),
     ] = None
 
-    def likelihood(
-        self, data: "WealthSample | None", *, seed: int = 0, **workers: Any
-    ) -> "WealthLikelihood":
-        """Return the likelihood. With --income-states this searches for the best ladder first."""
+    @property
+    def free_names(self) -> list[str] | None:
+        """The names in --free, or ``None`` for the economy's usual ones."""
+        return None if self.free is None else parse_names(self.free)
+
+    def likelihood(self, data: "WealthSample | None") -> "WealthLikelihood":
+        """Return the likelihood. With --income-states, use :meth:`ladders` instead."""
         from likelihood import WealthLikelihood
 
-        if self.income_states is not None:
-            return self.ladders(data, seed=seed, **workers).model
-        free = None if self.free is None else parse_names(self.free)
-        economy = self.base.build()
-        return WealthLikelihood(economy, data, free, **self._options())
+        return WealthLikelihood(self.base.build(), data, self.free_names, **self.keywords())
 
     def ladders(self, data: "WealthSample | None", *, seed: int = 0, **workers: Any) -> Any:
         """Return the fits of ladders with up to --income-states states."""
@@ -204,7 +236,7 @@ class ModelOptions:
             raise InputError("--income-states estimates a ladder from a survey. Name a FILE.")
         if self.base.income_process is not None:
             raise InputError("--income-states estimates the process that --income-process gives.")
-        options = self._options() | workers
+        options = self.keywords() | workers
         economy, free = self.base.build(), parse_names(self.free)
         return fit_ladders(economy, data, self.income_states, free=free, seed=seed, **options)
 
@@ -233,21 +265,17 @@ class ModelOptions:
             )
         return WealthSample(wealth, notes=[said], name="simulated wealth")
 
-    def _options(self) -> dict[str, Any]:
+    def keywords(self) -> dict[str, Any]:
+        """Return the options that were given, as `WealthLikelihood` names them."""
         options: dict[str, Any] = {
-            "bounds": _pairs("--bound", self.bound, "name=lower:upper"),
+            "bounds": parse_ranges("--bound", self.bound, "name=lower:upper"),
         }
         for name in ("below", "income_error", "wealth_error", "weighting"):
             if (value := getattr(self, name)) is not None:
                 options[name] = value
         if self.macro is not None:
             measured = [item for item in self.macro if item.lower() != "none"]
-            options["macro"] = _pairs("--macro", measured, "name=value:standard_error")
+            options["macro"] = parse_ranges("--macro", measured, "name=value:standard_error")
         if self.top_censor is not None:
             options["top_censor"] = None if self.top_censor.lower() == "none" else self.top_censor
         return options
-
-
-def _pairs(flag: str, items: list[str] | None, form: str) -> dict[str, tuple[float, ...]]:
-    pairs = parse_pairs(flag, items, form)
-    return {name: tuple(_numbers(flag, text, ":", form)) for name, text in pairs.items()}

@@ -8,15 +8,14 @@ import platform
 import re
 import shlex
 from collections.abc import Iterable
-from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ctmodels import __version__
 from ctmodels.errors import InputError
-from likelihood.cli._files import PAGE
-from likelihood.cli._files import report_files as report_files
-from likelihood.cli._world import Invocation, invocation
+from likelihood.cli._files import PAGE, report_files
+from likelihood.cli._output import OutputOptions
+from likelihood.cli._world import invocation
 
 if TYPE_CHECKING:
     from likelihood._report.parts import Part, Section
@@ -27,7 +26,7 @@ _LOGIN = re.compile(r"(?<=://)[^/\s]*@")  # a name and password in an address
 
 
 def add_to_report(
-    out: Path,
+    output: OutputOptions,
     command: str,
     title: str,
     sections: Iterable["Section"],
@@ -41,11 +40,13 @@ def add_to_report(
     ``title`` heads the page if no earlier command has a part. ``fit`` is the fit on which the
     results rest, so that the page can warn when its parts speak of different ones.
     """
+    from importlib.metadata import version
+
     from likelihood._report.page import render
     from likelihood._report.parts import Part, model_digest
-    from likelihood._storage import file_digest, write_text
+    from likelihood._storage import file_digest
 
-    run = invocation() or Invocation()
+    run = invocation()
     libraries = ", ".join(f"{name} {version(name)}" for name in _LIBRARIES)
     own = Part(
         command=command,
@@ -59,10 +60,11 @@ def add_to_report(
         checksum="" if fit is None else fit.checksum,
         model="" if fit is None else model_digest(fit),
     )
-    own.save(out / report_files(command)[0])
+    output.write({report_files(command)[0]: own})
+    out = output.path(PAGE).parent
     others, doubts = _stored_parts(out, command)
     parts = sorted([own, *others], key=lambda part: (_FIRST + (part.command,)).index(part.command))
-    write_text(out / PAGE, render(parts, out, doubts), overwrite=True)
+    output.write({PAGE: render(parts, out, doubts)})
 
 
 def _stored_parts(out: Path, command: str) -> tuple[list["Part"], list[str]]:

@@ -7,7 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ctmodels.errors import InputError
-from likelihood.cli._common import option, parse_pairs
+from likelihood.cli._common import (
+    option,
+    parse_pairs,
+)
 from likelihood.cli._reading import Reading
 
 if TYPE_CHECKING:

@@ -1,64 +1,24 @@
-"""What sample, identify, bootstrap and montecarlo share: how they run, and where they start."""
+"""What sample, identify, bootstrap and montecarlo share: the fit from which they start."""
 
 import dataclasses
 from collections.abc import Mapping
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from likelihood.cli._common import Jobs, Json, Out, Overwrite, Scheduler, Seed, note, parse_names
-from likelihood.cli._model import DataOptions, ModelOptions
-from likelihood.cli._world import invocation
+from likelihood.cli._common import (
+    parse_names,
+)
+from likelihood.cli._model import ModelOptions
+from likelihood.cli._output import ResumableOptions
+from likelihood.cli._survey import DataOptions
+from likelihood.cli._world import invocation, note
 
 if TYPE_CHECKING:
     from likelihood import WealthLikelihood, WealthSample
     from likelihood.wealth.result import WealthFit
 
 Replications = Annotated[int, typer.Option(metavar="N", help="The number of samples to fit.")]
-
-
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class RunOptions:
-    """Where the work is done, and where its results go."""
-
-    seed: Seed = 0
-    jobs: Jobs = 1
-    scheduler: Scheduler = None
-    checkpoint: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="Keep finished work here; the same command resumes it."),
-    ] = None
-    out: Out = None
-    overwrite: Overwrite = False
-    json: Json = False
-
-    def __post_init__(self) -> None:
-        from likelihood.runs.runner import checked_jobs
-
-        checked_jobs(self.jobs)
-
-    def workers(self, stage: str = "") -> dict[str, Any]:
-        """Return the runner's options; each stage of a command has its own checkpoint."""
-        folder = None if self.checkpoint is None else self.checkpoint / stage
-        return {
-            "n_jobs": self.jobs,
-            "scheduler": self.scheduler,
-            "checkpoint": folder,
-            "progress": True,
-        }
-
-    def write(self, texts: Mapping[str, str], figures: Mapping[str, Any]) -> None:
-        """Write texts and figures into --out, by file name."""
-        from likelihood._storage import write_text
-        from likelihood.plots import save_figure
-
-        assert self.out is not None
-        for name, text in texts.items():
-            write_text(self.out / name, text.rstrip("\n") + "\n", overwrite=True)
-        for name, figure in figures.items():
-            save_figure(figure, self.out / name, overwrite=True)
-        note(f"Wrote the results and figures to {self.out}.")
 
 
 def saved_fit(options: ModelOptions) -> "WealthFit | None":
@@ -69,7 +29,7 @@ def saved_fit(options: ModelOptions) -> "WealthFit | None":
     return WealthFit.load(economy) if economy.lower().endswith(".json") else None
 
 
-def survey(data: DataOptions, options: ModelOptions, run: RunOptions) -> "WealthSample":
+def survey(data: DataOptions, options: ModelOptions, run: ResumableOptions) -> "WealthSample":
     """Return the FILE's households, or simulated ones, which a checkpoint then keeps."""
     from likelihood.runs._recall import recalled_array
 
@@ -83,7 +43,7 @@ def survey(data: DataOptions, options: ModelOptions, run: RunOptions) -> "Wealth
 
 
 def fitted(
-    options: ModelOptions, sample: "WealthSample | None", run: RunOptions
+    options: ModelOptions, sample: "WealthSample | None", run: ResumableOptions
 ) -> "tuple[WealthLikelihood, WealthFit | None]":
     """Return the likelihood and, if there are data, its fit.
 
@@ -93,7 +53,7 @@ def fitted(
     from likelihood.runs._recall import recalled_fit
     from likelihood.wealth.studies.anchoring import described
 
-    search: dict[str, Any] = {"seed": run.seed, "n_jobs": run.jobs, "scheduler": run.scheduler}
+    search = run.keywords()
     if options.income_states is not None:
         return _ladder(options, sample, run, search)
     saved = saved_fit(options)
@@ -110,7 +70,10 @@ def fitted(
 
 
 def _ladder(
-    options: ModelOptions, sample: "WealthSample | None", run: RunOptions, search: dict[str, Any]
+    options: ModelOptions,
+    sample: "WealthSample | None",
+    run: ResumableOptions,
+    search: dict[str, Any],
 ) -> "tuple[WealthLikelihood, WealthFit]":
     """Search for the best income ladder, unless the checkpoint has it."""
     from likelihood._codec import encode
@@ -118,13 +81,13 @@ def _ladder(
 
     found = []
 
-    def climb() -> "WealthFit":
+    def estimate() -> "WealthFit":
         found.append(options.ladders(sample, progress=True, **search))
         return found[0].fit
 
     settings = {"options": options, "economy": encode(options.base.build()), "seed": run.seed}
     settings["data"] = None if sample is None else sample.checksum
-    fit = recalled_fit(run.checkpoint, settings, None, climb)
+    fit = recalled_fit(run.checkpoint, settings, None, estimate)
     if found:
         return found[0].model, fit
     assert run.checkpoint is not None
@@ -142,7 +105,7 @@ def _inheriting(
     def pairs(values: Mapping[str, Any]) -> list[str]:
         return [f"{name}={first}:{second}" for name, (first, second) in values.items()]
 
-    saved, typed = fit.settings, run.given if (run := invocation()) else {}
+    saved, typed = fit.settings, invocation().given
     free = list(saved["free"]) if options.free is None else parse_names(options.free)
     bounds = {name: pair for name, pair in saved["bounds"].items() if name in free}
     filled: dict[str, Any] = {

@@ -6,7 +6,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ctmodels.errors import InputError
-from likelihood.cli._common import option, parse_names
+from likelihood.cli._common import (
+    option,
+    parse_names,
+    refuse,
+)
 from likelihood.cli._design import DesignOptions
 from likelihood.cli._reading import Reading
 
@@ -24,7 +28,8 @@ class DataOptions:
         str | None,
         typer.Argument(
             metavar="FILE",
-            help="A survey; - is standard input, scf:2013 downloads, example:us is built in.",
+            help="A survey. - is standard input, scf:2013 is downloaded, and example:us is built "
+            "in.",
         ),
     ] = None
     wealth: Annotated[str | None, option("--wealth", "COL", "The column of net worth.")] = None
@@ -43,21 +48,25 @@ class DataOptions:
     income_kind: Annotated[
         str | None,
         option(
-            "--income-kind", "labor|total", "total includes interest (labor; the SCF's income)."
+            "--income-kind",
+            "labor|total",
+            "total includes the interest on wealth. Default: labor; total for the SCF's "
+            "column income.",
         ),
     ] = None
     liquid: Annotated[
         str | None, option("--liquid", "COL", "Liquid wealth, for --economy two-assets.")
     ] = None
     illiquid: Annotated[
-        str | None, option("--illiquid", "COL", "Illiquid wealth (--wealth less --liquid).")
+        str | None, option("--illiquid", "COL", "Illiquid wealth. Default: --wealth less --liquid.")
     ] = None
     brackets: Annotated[
         str | None,
         option(
             "--brackets",
             "LOWER,UPPER",
-            "Rows are brackets: --weight has their shares, --wealth their means.",
+            "The columns of the brackets' ends. --weight then names their shares, and "
+            "--wealth their means.",
         ),
     ] = None
     households: Annotated[
@@ -74,7 +83,6 @@ class DataOptions:
 
     def read(self) -> "WealthSample | None":
         """Return the sample, or ``None`` where no file is named."""
-        columns = {name: getattr(self, name) for name in _COLUMNS}
         if self.liquid is not None or self.illiquid is not None:
             return self._read_two_assets()
         if self.brackets is not None:
@@ -85,8 +93,7 @@ class DataOptions:
                 "--households and --effective-size describe --brackets. Give that too."
             )
         if self.file is None:
-            if given := [name for name, column in columns.items() if column is not None]:
-                raise InputError(f"--{given[0]} names a column, but no FILE was given.")
+            refuse(self, _COLUMNS, "{} names a column, but no FILE was given.")
             self.design.refuse("describes a survey, but no FILE was given.")
             if self.scale != 1.0:
                 raise InputError("--scale converts a file's money, but no FILE was given.")
@@ -102,8 +109,7 @@ class DataOptions:
         from likelihood.data import read_waves
 
         others = ("brackets", "households", "effective_size", "liquid", "illiquid")
-        if given := [name.replace("_", "-") for name in others if getattr(self, name) is not None]:
-            raise InputError(f"--by cannot be used with --{given[0]}. Give a file for each wave.")
+        refuse(self, others, "--by cannot be used with {}. Give a file for each wave.")
         return read_waves(self.file, by, only=only, **self._arguments())
 
     def _arguments(self) -> dict[str, Any]:
@@ -117,8 +123,7 @@ class DataOptions:
         if self.file is None or self.liquid is None:
             raise InputError("Two assets need a FILE, and its columns --liquid and --illiquid.")
         others = ("state", "state_order", "income", "brackets", "households", "effective_size")
-        if given := [name.replace("_", "-") for name in others if getattr(self, name) is not None]:
-            raise InputError(f"--{given[0]} cannot be used with --liquid. Leave it out.")
+        refuse(self, others, "{} cannot be used with --liquid. Leave it out.")
         self.design.refuse("cannot be used with --liquid. Give --weight and --cluster alone.")
         columns = {
             name: getattr(self, name) for name in ("illiquid", "wealth", "weight", "cluster")
@@ -131,8 +136,8 @@ class DataOptions:
 
         if self.file is None or len(ends := parse_names(self.brackets)) != 2:
             raise InputError("--brackets names two columns of a FILE, as in --brackets from,to.")
-        if given := [name for name in ("cluster", "state", "income") if getattr(self, name)]:
-            raise InputError(f"--{given[0]} needs a row for each household, not --brackets.")
+        others = [name for name in ("cluster", "state", "income") if getattr(self, name) != ""]
+        refuse(self, others, "{} needs a row for each household, not --brackets.")
         return read_brackets(
             self.file,
             lower=ends[0],

@@ -2,15 +2,21 @@
 
 import dataclasses
 import re
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from ctmodels.errors import InputError
-from likelihood.cli._common import emit, note, option, parse_names, prepare_out
-from likelihood.cli._model import DataOptions, ModelOptions
-from likelihood.cli._report import add_to_report, report_files
+from likelihood.cli._common import (
+    option,
+    parse_names,
+)
+from likelihood.cli._files import report_files
+from likelihood.cli._model import ModelOptions
+from likelihood.cli._output import OutputOptions
+from likelihood.cli._report import add_to_report
+from likelihood.cli._survey import DataOptions
+from likelihood.cli._world import note
 
 _FILES = ("waves.json", "estimates.csv", "estimates.tex", "changes.csv", "summary.txt", "waves.png")
 
@@ -21,7 +27,7 @@ class WaveOptions:
 
     more: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[MORE]...", help="Further waves, with the same columns."),
+        typer.Argument(metavar="MORE", help="Further waves, with the same columns."),
     ] = None
     by: Annotated[
         str | None, option("--by", "COL", "Fit each wave in this column; year=2013,2016 picks two.")
@@ -59,9 +65,7 @@ class WaveOptions:
         data: DataOptions,
         model: ModelOptions,
         options: dict[str, Any],
-        out: Path | None,
-        overwrite: bool,
-        as_json: bool,
+        output: OutputOptions,
     ) -> None:
         """Fit the waves, print the result and write it."""
         from likelihood import fit_waves
@@ -70,13 +74,13 @@ class WaveOptions:
         safe = [re.sub(r"[^a-z0-9]+", "-", label.lower())[:40] for label in samples]
         names = safe if len(set(safe)) == len(safe) else range(1, len(safe) + 1)
         files = [f"fit-{name}.json" for name in names]
-        prepare_out(out, [*_FILES, *files, *report_files("fit")], overwrite)
-        free = None if model.free is None else parse_names(model.free)
-        options = options | model._options() | {"shared": parse_names(self.share)}
-        emit(result := fit_waves(model.base.build(), samples, free, **options), as_json)
-        if out is not None:
-            _write(out, result, files)
-            note(f"Wrote the waves' fits, their tables and a figure to {out}.")
+        output.prepare([*_FILES, *files, *report_files("fit")])
+        options = options | model.keywords() | {"shared": parse_names(self.share)}
+        result = fit_waves(model.base.build(), samples, model.free_names, **options)
+        output.print(result)
+        if output.out is not None:
+            _write(output, result, files)
+            note(f"Wrote the waves' fits, their tables and a figure to {output.out}.")
 
 
 def _labels(files: list[str]) -> list[str]:
@@ -88,28 +92,26 @@ def _labels(files: list[str]) -> list[str]:
     return own if all(own) and len(set(own)) == len(own) else files
 
 
-def _write(out: Path, result: Any, files: list[str]) -> None:
+def _write(output: OutputOptions, result: Any, files: list[str]) -> None:
     from likelihood._report.parts import Picture, Section
-    from likelihood._storage import write_text
     from likelihood._text import csv_table, format_notes, latex_table
-    from likelihood.plots import plot_waves, save_figure
+    from likelihood.plots import plot_waves
 
-    result.save(out / "waves.json", overwrite=True)
-    for name, fit in zip(files, result.fits.values(), strict=True):
-        fit.save(out / name, overwrite=True)
-    texts = {
+    output.write({"waves.json": result, **dict(zip(files, result.fits.values(), strict=True))})
+    tables = {
         "estimates.csv": csv_table(result.by_wave().reset_index(), index=False),
         "estimates.tex": latex_table(result.side_by_side()),
-        "changes.csv": csv_table(result.changes),
-        "summary.txt": result.summary() + "\n",
+        "changes.csv": result.changes,
+        "summary.txt": result.summary(),
     }
-    for name, text in texts.items():
-        write_text(out / name, text, overwrite=True)
-    save_figure(plot_waves(result), out / "waves.png", overwrite=True)
+    output.write(tables)
+    output.write({"waves.png": plot_waves(result)})
     first = next(iter(result.fits.values()))
     sections = [
         Section("Estimates", *result._tables(), Picture("waves.png", "The estimates by wave.")),
         Section("Assumptions", first.assumptions, format_notes("Notes", result.notes)),
     ]
     title = f"The {type(first.economy).__name__} economy in {len(files)} waves"
-    add_to_report(out, "fit", title, sections, findings=result.findings, warnings=result.warnings)
+    add_to_report(
+        output, "fit", title, sections, findings=result.findings, warnings=result.warnings
+    )

@@ -76,12 +76,21 @@ class Invocation:
 _CURRENT: ContextVar[Invocation | None] = ContextVar("invocation", default=None)
 
 
-def invocation() -> Invocation | None:
-    """Return the run of a command that is under way, if one is."""
-    return _CURRENT.get()
+def invocation() -> Invocation:
+    """Return the run of a command that is under way, or else an empty one."""
+    return _CURRENT.get() or Invocation()
 
 
-def say(message: object) -> None:
+def note(message: object) -> None:
+    """Tell the user something on standard error.
+
+    A command's closing note starts with "Wrote", and is dropped if a file could not be written.
+    """
+    if not (str(message).startswith("Wrote") and invocation().unwritten()):
+        _say(message)
+
+
+def _say(message: object) -> None:
     """Print on standard error. A full or closed one does not stop the work."""
     try:
         if sys.stderr is not None:
@@ -95,9 +104,7 @@ def show(text: str) -> None:
     try:
         print(text, flush=True)
     except OSError as error:
-        if (run := invocation()) is None:
-            raise
-        run.printing_error = error
+        invocation().printing_error = error
         _discard(sys.stdout)
 
 
@@ -111,7 +118,7 @@ def outside_world(arguments: Iterable[str] = ()) -> Iterator[None]:
     token, errors = _CURRENT.set(run), []
     try:
         with run.cleanup, warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
+            warnings.showwarning = lambda message, *_, **__: _say(f"Warning: {message}")
             yield
     except SystemExit as stop:
         status = stop.code
@@ -125,7 +132,7 @@ def outside_world(arguments: Iterable[str] = ()) -> Iterator[None]:
     elif run.printing_error is not None and not errors:
         errors.append(_in_words(cannot_print(run.printing_error)))
     if message := " ".join([*errors, run.unwritten()]).strip():
-        say(f"Error: {message}")
+        _say(f"Error: {message}")
         status = MISTAKE
     sys.exit(status)
 

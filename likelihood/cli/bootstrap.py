@@ -4,9 +4,11 @@ from typing import Annotated
 
 import typer
 
-from likelihood.cli._common import emit, prepare_out
-from likelihood.cli._model import DataOptions, ModelOptions
-from likelihood.cli._studies import Replications, RunOptions, fitted, survey
+from likelihood.cli._model import ModelOptions
+from likelihood.cli._output import OutputOptions, ResumableOptions
+from likelihood.cli._studies import Replications, fitted, survey
+from likelihood.cli._survey import DataOptions
+from likelihood.cli._world import note
 
 _FILES = ("bootstrap.json", "bootstrap.csv", "draws.csv", "bootstrap.png")
 
@@ -14,7 +16,8 @@ _FILES = ("bootstrap.json", "bootstrap.csv", "draws.csv", "bootstrap.png")
 def command(
     data: DataOptions,
     model: ModelOptions,
-    run: RunOptions,
+    run: ResumableOptions,
+    output: OutputOptions,
     method: Annotated[
         str,
         typer.Option(
@@ -31,15 +34,15 @@ def command(
 
     \b
     Example:
-      ctmodels bootstrap survey.csv --wealth networth --weight wgt --cluster household \\
-          --method resample --jobs -1
+      ctmodels bootstrap survey.csv --wealth networth --weight wgt \\
+          --cluster household --method resample --jobs -1
     """
     from ctmodels._checks import choice, count
     from likelihood.wealth.studies.bootstrapping import METHODS, bootstrap
 
     choice("--method", method, METHODS)
     count("--replications", replications, at_least=2, at_most=10**6)
-    prepare_out(run.out, _FILES, run.overwrite)
+    output.prepare(_FILES)
     likelihood, fit = fitted(model, survey(data, model, run), run)
     result = bootstrap(
         likelihood,
@@ -49,14 +52,12 @@ def command(
         seed=run.seed,
         **run.workers(),
     )
-    emit(result, run.json)
-    if run.out is not None:
+    output.print(result)
+    if output.out is not None:
         from likelihood._text import csv_table
         from likelihood.plots import plot_bootstrap
 
-        result.save(run.out / "bootstrap.json", overwrite=True)
-        tables = {
-            "bootstrap.csv": result.to_csv(),
-            "draws.csv": csv_table(result.draws, index=False),
-        }
-        run.write(tables, {"bootstrap.png": plot_bootstrap(result)})
+        output.write({"bootstrap.json": result, "bootstrap.csv": result.to_csv()})
+        output.write({"draws.csv": csv_table(result.draws, index=False)})
+        output.write({"bootstrap.png": plot_bootstrap(result)})
+        note(f"Wrote the results and figures to {output.out}.")

@@ -1,20 +1,23 @@
 """``ctmodels compare``: Bayes factors of four Krusell-Smith economies, from macro series."""
 
 from dataclasses import asdict, dataclass
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from likelihood.cli import _common
-from likelihood.cli._common import emit, note, option, parse_names, prepare_out
+from likelihood.cli._common import (
+    option,
+    parse_names,
+)
+from likelihood.cli._output import OutputOptions, WorkerOptions
 from likelihood.cli._reading import Reading
+from likelihood.cli._world import note
 
 _DOCUMENT = "comparison.json"
 
 
 @dataclass(frozen=True)
-class _Series:
+class MacroSeriesOptions:
     """The keywords of `likelihood.comparison.macro_cycles`, as flags."""
 
     consumption: Annotated[
@@ -29,47 +32,56 @@ class _Series:
     ] = None
     first: Annotated[str | None, option("--first", "1948Q1", "The first quarter to use.")] = None
     last: Annotated[str | None, option("--last", "2007Q4", "The last quarter to use.")] = None
-    smoothing: Annotated[float, option("--smoothing", "X", "Of the HP filter (1600).")] = 1600.0
+    smoothing: Annotated[
+        float,
+        option("--smoothing", "X", "The smoothing parameter of the HP filter. Default: 1600."),
+    ] = 1600.0
 
     def options(self) -> dict[str, Any]:
         return asdict(self) | {"consumption": parse_names(self.consumption) or None}
 
 
 @dataclass(frozen=True)
-class _Study:
-    models: Annotated[str, option("--models", "M1,M2", "The economies (M1,M2,M3,M4).")] = (
+class ComparisonOptions:
+    """Which economies are compared, on what, and how precisely."""
+
+    models: Annotated[str, option("--models", "M1,M2", "The economies. Default: M1,M2,M3,M4.")] = (
         "M1,M2,M3,M4"
     )
     moments: Annotated[
-        str, option("--moments", "A,B", "Such as sd_C or corr_I_Y (corr_C_Y,autocorr_C).")
+        str, option("--moments", "A,B", "Such as sd_C or corr_I_Y. Default: corr_C_Y,autocorr_C.")
     ] = "corr_C_Y,autocorr_C"
-    draws: Annotated[int, option("--draws", "N", "Prior draws for each economy (2000).")] = 2000
+    draws: Annotated[
+        int, option("--draws", "N", "Prior draws for each economy. Default: 2000.")
+    ] = 2000
     posterior_draws: Annotated[
-        int, option("--posterior-draws", "N", "Draws of the VAR (10000).")
+        int, option("--posterior-draws", "N", "Draws of the VAR. Default: 10000.")
     ] = 10_000
     bandwidth: Annotated[
-        float | None, option("--bandwidth", "X", "Of the kernel; Silverman's by default.")
+        float | None,
+        option(
+            "--bandwidth", "X", "The bandwidth of the kernel density. Default: Silverman's rule."
+        ),
     ] = None
     grid: Annotated[int | None, option("--grid", "N", "Asset nodes of every economy.")] = None
-    periods: Annotated[int, option("--periods", "N", "Quarters simulated a draw (5000).")] = 5000
+    periods: Annotated[
+        int, option("--periods", "N", "Quarters simulated for each draw. Default: 5000.")
+    ] = 5000
     fixed_chain: Annotated[
         bool, typer.Option("--fixed-chain", help="Solve the paper's own, inconsistent economy.")
     ] = False
 
 
 def command(
+    *,
     files: Annotated[
         list[str], typer.Argument(metavar="FILE...", help="Quarterly or monthly series, to join.")
     ],
-    series: _Series,
-    study: _Study,
+    series: MacroSeriesOptions,
+    study: ComparisonOptions,
     reading: Reading,
-    seed: _common.Seed = 0,
-    jobs: _common.Jobs = 1,
-    scheduler: _common.Scheduler = None,
-    out: _common.Out = None,
-    overwrite: _common.Overwrite = False,
-    as_json: _common.Json = False,
+    workers: WorkerOptions,
+    output: OutputOptions,
 ) -> None:
     """Compare Krusell-Smith economies with different preference types on macro series.
 
@@ -84,7 +96,8 @@ def command(
     \b
     Example:
       ctmodels compare macro.csv --draws 100
-      ctmodels compare macro.csv --first 1948Q1 --last 2007Q4 --jobs -1 --out results
+      ctmodels compare macro.csv --first 1948Q1 --last 2007Q4 \\
+          --jobs -1 --out results
     """
     from ctmodels._checks import number
     from likelihood.comparison import compare_models, macro_cycles, var_posterior
@@ -99,24 +112,24 @@ def command(
     for sentence in table.attrs["notes"]:
         note(sentence)
     cycles = macro_cycles(table, **series.options())
-    posterior = var_posterior(cycles[variables], n=study.posterior_draws, seed=seed)
+    posterior = var_posterior(cycles[variables], n=study.posterior_draws, seed=workers.seed)
     note(f"The sample is {cycles.index[0]} to {cycles.index[-1]}: {len(cycles):,} quarters.")
-    prepare_out(out, _file_names(models, moments), overwrite)
+    output.prepare(_file_names(models, moments))
     predictives = krusell_smith_study(
-        models, seed=seed, folder=out, progress=True, n=study.draws, grid=study.grid,
+        models, folder=output.out, progress=True, n=study.draws, grid=study.grid,
         periods=study.periods, smoothing=series.smoothing, fixed_chain=study.fixed_chain,
-        n_jobs=jobs, scheduler=scheduler,
+        **workers.keywords(),
     )  # fmt: skip
     comparison = compare_models(predictives, posterior, moments=moments, bandwidth=study.bandwidth)
     document = comparison.to_dict() | {
         "sample": [str(cycles.index[0]), str(cycles.index[-1])],
         "checksum": table.attrs["checksum"],
         "settings": asdict(series) | asdict(study),
-        "seed": seed,
+        "seed": workers.seed,
     }
-    emit(document if as_json else comparison, as_json)
-    if out is not None:
-        _save(out, comparison, document)
+    output.print(document if output.json else comparison)
+    if output.out is not None:
+        _write(output, comparison, document)
 
 
 def _file_names(models: list[str], moments: list[str]) -> list[str]:
@@ -127,17 +140,13 @@ def _file_names(models: list[str], moments: list[str]) -> list[str]:
     return [_DOCUMENT, *(f"{x}.csv" for x in tables), *(f"{x}.png" for x in figures)]
 
 
-def _save(out: Path, comparison: Any, document: dict[str, Any]) -> None:
+def _write(output: OutputOptions, comparison: Any, document: dict[str, Any]) -> None:
     from likelihood._codec import plain
-    from likelihood._storage import write_json, write_text
-    from likelihood._text import csv_table
-    from likelihood.plots import save_figure
+    from likelihood._storage import write_json
     from likelihood.plots.comparison import comparison_figures
 
     draws = {f"draws_{name}": model.to_frame() for name, model in comparison.models.items()}
-    for name, table in (comparison.tables() | draws).items():
-        write_text(out / f"{name}.csv", csv_table(table), overwrite=True)
-    for name, figure in comparison_figures(comparison).items():
-        save_figure(figure, out / f"{name}.png", overwrite=True)
-    write_json(out / _DOCUMENT, "comparison", 1, plain(document), overwrite=True)
-    note(f"Wrote the tables, draws and figures to {out}.")
+    output.write({f"{name}.csv": table for name, table in (comparison.tables() | draws).items()})
+    output.write({f"{name}.png": figure for name, figure in comparison_figures(comparison).items()})
+    write_json(output.path(_DOCUMENT), "comparison", 1, plain(document), overwrite=True)
+    note(f"Wrote the tables, draws and figures to {output.out}.")

@@ -7,20 +7,14 @@ import typer
 
 from ctmodels.errors import InputError
 from likelihood.cli._common import (
-    Jobs,
-    Json,
-    Out,
-    Overwrite,
-    Scheduler,
-    Seed,
-    emit,
-    note,
     option,
     parse_pairs,
-    prepare_out,
 )
+from likelihood.cli._files import report_files
 from likelihood.cli._model import EconomyOptions, economy_settings
-from likelihood.cli._report import add_to_report, report_files
+from likelihood.cli._output import OutputOptions, WorkerOptions
+from likelihood.cli._report import add_to_report
+from likelihood.cli._world import note
 
 _FILES = (
     *("counterfactual.json", "counterfactual.png", "effects.csv", "welfare.csv", "path.csv"),
@@ -30,6 +24,7 @@ _RANGE = "NAME=FROM:TO:COUNT, such as wealth_tax=0:0.05:6"
 
 
 def command(
+    *,
     source: Annotated[
         str,
         typer.Argument(
@@ -52,22 +47,21 @@ def command(
     ] = True,
     intervals: Annotated[
         bool | None,
-        typer.Option(help="Compute intervals (yes; in a sweep, no).", show_default=False),
+        typer.Option(
+            help="Compute intervals. Default: yes, except in a sweep.", show_default=False
+        ),
     ] = None,
     sensitivity: Annotated[
         bool | None,
         typer.Option(
-            help="Repeat it under the assumptions of `fit --sensitivity` (yes, if that was run).",
+            help="Repeat it under each assumption of `fit --sensitivity`. Default: yes, if that "
+            "was run.",
             show_default=False,
         ),
     ] = None,
     draws: Annotated[int, typer.Option(metavar="N", help="Posterior draws to use.")] = 200,
-    seed: Seed = 0,
-    jobs: Jobs = 1,
-    scheduler: Scheduler = None,
-    out: Out = None,
-    overwrite: Overwrite = False,
-    json: Json = False,
+    workers: WorkerOptions,
+    output: OutputOptions,
 ) -> None:
     """Say what a reform would do to an estimated economy, and who would gain.
 
@@ -77,9 +71,12 @@ def command(
 
     \b
     Example:
-      ctmodels counterfactual results/fit.json --set wealth_tax=0.01 --out results
-      ctmodels counterfactual results/fit.json --set wealth_tax=0.01,balanced_by=labor_tax
-      ctmodels counterfactual perpetual-youth --before frisch=0.5 --sweep labor_tax=0:0.8:9
+      ctmodels counterfactual results/fit.json --set wealth_tax=0.01 \\
+          --out results
+      ctmodels counterfactual results/fit.json \\
+          --set wealth_tax=0.01,balanced_by=labor_tax
+      ctmodels counterfactual perpetual-youth --before frisch=0.5 \\
+          --sweep labor_tax=0:0.8:9
     """
     changes = economy_settings(set)
     if not changes and sweep is None:
@@ -87,7 +84,7 @@ def command(
     swept = None if sweep is None else _swept(sweep)
     if swept is not None and sensitivity:
         raise InputError("--sensitivity goes with one reform. Leave out either it or --sweep.")
-    prepare_out(out, (*_FILES, *report_files("counterfactual")), overwrite)
+    output.prepare((*_FILES, *report_files("counterfactual")))
 
     from likelihood import policy
     from likelihood.policy.reform import Reform
@@ -96,18 +93,18 @@ def command(
     start = Source.of(_read(source, before))
     # Checked first, so that a name such as seed is refused and not taken for an option.
     Reform(changes, transition).applied(start.economy)
-    options: dict[str, Any] = {"transition": transition, "draws": draws, "seed": seed}
-    options |= {"n_jobs": jobs, "scheduler": scheduler, "progress": True}
+    options: dict[str, Any] = {"transition": transition, "draws": draws, "progress": True}
+    options |= workers.keywords()
     options |= {} if intervals is None else {"intervals": intervals}
     result: Any
     if swept is None:
         result = policy.counterfactual(start, sensitivity=sensitivity, **options, **changes)
     else:
         result = policy.sweep(start, swept[0], swept[1], **options, **changes)
-    emit(result, json)
-    if out is not None:
-        _write(out, result, start.fit, swept=swept is not None)
-        note(f"Wrote the result, its tables, a figure and a report to {out}.")
+    output.print(result)
+    if output.out is not None:
+        _write(output, result, start.fit, swept=swept is not None)
+        note(f"Wrote the result, its tables, a figure and a report to {output.out}.")
 
 
 def _read(source: str, before: list[str] | None) -> Any:
@@ -151,21 +148,18 @@ def _swept(text: str) -> tuple[str, list[float]]:
     return name, [float(f"{value:.12g}") for value in values]
 
 
-def _write(out: Path, result: Any, fit: Any, *, swept: bool) -> None:
+def _write(output: OutputOptions, result: Any, fit: Any, *, swept: bool) -> None:
     from likelihood._report.policy import policy_part
-    from likelihood._storage import write_text
-    from likelihood._text import csv_table
-    from likelihood.plots import plot_counterfactual, plot_sweep, save_figure
+    from likelihood.plots import plot_counterfactual, plot_sweep
 
     stem = "sweep" if swept else "counterfactual"
-    result.save(out / f"{stem}.json", overwrite=True)
+    output.write({f"{stem}.json": result})
     if swept:
         tables = {"sweep.csv": result.table().join(result.table("std_error"), rsuffix="_error")}
     else:
         tables = {"effects.csv": result.table(), "welfare.csv": result.welfare}
         tables |= {} if result.path is None else {"path.csv": result.path.aggregates}
-    for name, table in tables.items():
-        write_text(out / name, csv_table(table), overwrite=True)
+    output.write(tables)
     figure = plot_sweep(result) if swept else plot_counterfactual(result)
-    save_figure(figure, out / f"{stem}.png", overwrite=True)
-    add_to_report(out, "counterfactual", fit=fit, **policy_part(result, f"{stem}.png"))
+    output.write({f"{stem}.png": figure})
+    add_to_report(output, "counterfactual", fit=fit, **policy_part(result, f"{stem}.png"))

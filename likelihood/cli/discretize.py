@@ -2,27 +2,22 @@
 
 import warnings
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from ctmodels.errors import InputError
 from likelihood.cli._common import (
-    Json,
-    Out,
-    Overwrite,
     Seed,
     Set,
-    emit,
-    note,
     option,
     parse_names,
     parse_pairs,
     parse_whole_numbers,
-    prepare_out,
 )
+from likelihood.cli._output import OutputOptions
 from likelihood.cli._reading import Reading
+from likelihood.cli._world import note
 
 _PROCESSES = "ar1 (the default), mixture, volatility, var, garch, ngarch, egarch, types or guvenen"
 _METHODS = (
@@ -32,7 +27,7 @@ _METHODS = (
 
 
 @dataclass(frozen=True, kw_only=True)
-class Source:
+class SourceOptions:
     """A file and its columns, or a process and its parameters."""
 
     file: Annotated[
@@ -88,15 +83,17 @@ class Source:
 
 
 @dataclass(frozen=True)
-class Hidden:
+class HiddenMarkovOptions:
     """Options of the hidden-Markov method."""
 
     size: Annotated[
-        int, option("--size", "N", "Draws for hidden_markov and the report (100000).")
+        int, option("--size", "N", "Draws for hidden_markov and the report. Default: 100000.")
     ] = 100_000
     symmetric: Annotated[
         bool | None,
-        typer.Option("--symmetric/--asymmetric", help="Mirror the hidden chain or not."),
+        typer.Option(
+            "--symmetric/--asymmetric", help="Whether the hidden chain is symmetric about its mean."
+        ),
     ] = None
     age_degree: Annotated[
         int | None, option("--age-degree", "N", "Let transitions vary with age, to this degree.")
@@ -105,20 +102,20 @@ class Hidden:
 
 def command(
     *,
-    n: Annotated[str, option("--n", "N[,N]", "States, or points in each dimension (7).")] = "7",
+    n: Annotated[
+        str, option("--n", "N[,N]", "States, or points in each dimension. Default: 7.")
+    ] = "7",
     methods: Annotated[
         str | None, option("--method", "A,B", f"Any of {_METHODS}. By default those that suit.")
     ] = None,
-    source: Source,
-    hidden: Hidden,
+    source: SourceOptions,
+    hidden: HiddenMarkovOptions,
     elbow: Annotated[
         int | None,
         typer.Option("--elbow", metavar="N", help="Also fit 2 to N hidden states.", min=3, max=100),
     ] = None,
     seed: Seed = 0,
-    out: Out = None,
-    overwrite: Overwrite = False,
-    as_json: Json = False,
+    output: OutputOptions,
 ) -> None:
     """Turn an income process, or your data, into Markov chains, and compare them.
 
@@ -126,9 +123,12 @@ def command(
 
     \b
     Example:
-      ctmodels discretize --set persistence=0.9 --set stationary_sd=0.4 --n 7 --out chains
-      ctmodels discretize --process var --set "coefficients=0.8 0.1; 0 0.5" --n 3,3
-      ctmodels discretize panel.csv --column wage --log --id person --period year --elbow 12
+      ctmodels discretize --set persistence=0.9 --set stationary_sd=0.4 \\
+          --n 7 --out chains
+      ctmodels discretize --process var --n 3,3 \\
+          --set "coefficients=0.8 0.1; 0 0.5"
+      ctmodels discretize panel.csv --column wage --log \\
+          --id person --period year --elbow 12
     """
     from ctmodels import income
     from ctmodels.income import _catalog
@@ -140,23 +140,23 @@ def command(
     names = names or _catalog.usual_methods(subject)
     files = [f"{name}.{kind}" for name in names for kind in ("csv", "json")]
     files += ["report.csv", "report.png", *(("elbow.csv", "elbow.png") if elbow else ())]
-    prepare_out(out, files, overwrite)
+    output.prepare(files)
     chains = _catalog.discretize(subject, sizes, names, seed=seed, **vars(hidden))
     report = income.compare_chains(subject, chains, size=hidden.size, seed=seed)
     curve = income.elbow(subject, range(2, elbow + 1), seed=seed, **vars(hidden)) if elbow else None
     settings = record | {"n": sizes, "seed": seed} | vars(hidden)
-    if as_json:
+    if output.json:
         fields = {name: chain.to_dict() for name, chain in chains.items()}
-        emit(
-            {"settings": settings, "report": report.table.T, "chains": fields, "elbow": curve}, True
+        output.print(
+            {"settings": settings, "report": report.table.T, "chains": fields, "elbow": curve}
         )
     else:
-        emit(f"{record.get('process', source.file)}\n\n{report.summary()}", False)
+        output.print(f"{record.get('process', source.file)}\n\n{report.summary()}")
         if curve is not None:
-            emit(f"\n{format_table(curve)}", False)
-    if out is not None:
-        _write(out, report, curve, settings)
-    elif not as_json:
+            output.print(f"\n{format_table(curve)}")
+    if output.out is not None:
+        _write(output, report, curve, settings)
+    elif not output.json:
         note("Add --out DIR to write the chains and the figure.")
 
 
@@ -174,23 +174,19 @@ def _parse_value(name: str, text: str) -> Any:
     return int(text) if name in ("periods", "first_age") and text.isdecimal() else rows[0][0]
 
 
-def _write(out: Path, report: Any, curve: Any, settings: dict[str, Any]) -> None:
+def _write(output: OutputOptions, report: Any, curve: Any, settings: dict[str, Any]) -> None:
     from likelihood._chains import chain_table, save_chain
-    from likelihood._storage import write_text
-    from likelihood._text import csv_table
-    from likelihood.plots import save_figure
     from likelihood.plots.discretization import plot_chains, plot_elbow
 
     tables = {"report": report.table.rename_axis("statistic")}
     for name, chain in report.chains.items():
         save_chain(
-            chain, out / f"{name}.json", settings=settings | {"method": name}, overwrite=True
+            chain, output.path(f"{name}.json"), settings=settings | {"method": name}, overwrite=True
         )
         tables[name] = chain_table(chain)
-    save_figure(plot_chains(report), out / "report.png", overwrite=True)
+    output.write({"report.png": plot_chains(report)})
     if curve is not None:
         tables["elbow"] = curve
-        save_figure(plot_elbow(curve), out / "elbow.png", overwrite=True)
-    for name, table in tables.items():
-        write_text(out / f"{name}.csv", csv_table(table), overwrite=True)
-    note(f"Wrote the chains, the report and its figure to {out}.")
+        output.write({"elbow.png": plot_elbow(curve)})
+    output.write({f"{name}.csv": table for name, table in tables.items()})
+    note(f"Wrote the chains, the report and its figure to {output.out}.")

@@ -1,7 +1,6 @@
 """``ctmodels dynamics``."""
 
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -9,19 +8,16 @@ import typer
 from ctmodels.errors import InputError
 from likelihood.cli._common import (
     Jobs,
-    Json,
-    Out,
-    Overwrite,
     Seed,
-    emit,
-    note,
     option,
     parse_names,
     parse_pairs,
-    prepare_out,
+    refuse,
 )
 from likelihood.cli._model import EconomyOptions
+from likelihood.cli._output import OutputOptions
 from likelihood.cli._series import SeriesOptions
+from likelihood.cli._world import note
 
 _FILES = (
     *("dynamics.json", "estimates.csv", "estimates.tex", "summary.txt", "identification.txt"),
@@ -32,7 +28,7 @@ _DEMO_QUARTERS = 200
 
 
 @dataclass(frozen=True)
-class SurveyOptions:
+class JoinedSurveyOptions:
     """A survey of wealth whose likelihood joins that of the series."""
 
     survey: Annotated[
@@ -40,14 +36,15 @@ class SurveyOptions:
     ] = None
     wealth: Annotated[str | None, option("--wealth", "COL", "Its column of net worth.")] = None
     weight: Annotated[str | None, option("--weight", "COL", "Its weights.")] = None
-    cluster: Annotated[str | None, option("--cluster", "COL", "Its dependent rows.")] = None
+    cluster: Annotated[
+        str | None, option("--cluster", "COL", "Its labels of dependent rows, such as households.")
+    ] = None
 
     def likelihood(self, economy: Any) -> Any:
         """Return the survey's likelihood, or ``None``."""
         columns = {name: getattr(self, name) for name in ("wealth", "weight", "cluster")}
         if self.survey is None:
-            if given := [name for name, column in columns.items() if column is not None]:
-                raise InputError(f"--{given[0]} names a column, but no --survey was given.")
+            refuse(self, columns, "{} names a column, but no --survey was given.")
             return None
         from likelihood import WealthLikelihood
         from likelihood.data import read_wealth
@@ -56,21 +53,23 @@ class SurveyOptions:
 
 
 def command(
+    *,
     data: SeriesOptions,
     base: EconomyOptions,
-    cross_section: SurveyOptions,
+    cross_section: JoinedSurveyOptions,
     shocks: Annotated[
-        str, option("--shocks", "A,B", "The parameters that are shocked (tfp,rho).")
+        str, option("--shocks", "A,B", "The parameters that are shocked. Default: tfp,rho.")
     ] = "tfp,rho",
     free: Annotated[
-        str | None, option("--free", "A,B", "The economy's parameters to estimate too (none).")
+        str | None,
+        option("--free", "A,B", "The economy's parameters to estimate too. Default: none."),
     ] = None,
     error: Annotated[
         list[str] | None,
         option("--error", "NAME=SD", "Measurement error: a number, estimated or persistent."),
     ] = None,
     trend: Annotated[
-        str, option("--trend", "linear|constant|none", "Each series' own trend (linear).")
+        str, option("--trend", "linear|constant|none", "Each series' own trend. Default: linear.")
     ] = "linear",
     explain: Annotated[
         str | None, option("--explain", "A,B", "More outcomes to decompose, such as top_10.")
@@ -80,9 +79,7 @@ def command(
     ] = False,
     seed: Seed = 0,
     jobs: Jobs = 1,
-    out: Out = None,
-    overwrite: Overwrite = False,
-    json: Json = False,
+    output: OutputOptions,
 ) -> None:
     """Estimate aggregate shocks from time series, alone or with a survey.
 
@@ -90,14 +87,16 @@ def command(
 
     \b
     Example:
-      ctmodels dynamics us.csv --series output=GDPC1/POP --series consumption=PCE/POP --out results
-      ctmodels dynamics us.csv --series output=GDPC1 --shocks tfp --explain top_10 \\
-          --economy perpetual-youth --survey scf:2016 --out joint
+      ctmodels dynamics us.csv --series output=GDPC1/POP \\
+          --series consumption=PCE/POP --out results
+      ctmodels dynamics us.csv --series output=GDPC1 --shocks tfp \\
+          --explain top_10 --economy perpetual-youth \\
+          --survey scf:2016 --out joint
     """
     from likelihood import SeriesLikelihood
 
-    prepare_out(out, _FILES + ("posterior.nc",) * posterior, overwrite)
-    if explain and out is None:
+    output.prepare(_FILES + ("posterior.nc",) * posterior)
+    if explain and output.out is None:
         raise InputError("--explain adds to history.csv and its figure. Give --out too.")
     economy, frames = base.build(), data.read()
     kinds = parse_pairs("--error", error, "name=0.002, name=estimated or name=persistent")
@@ -118,15 +117,16 @@ def command(
     if posterior:
         from likelihood.sampling.draws import Report
 
+        # A survey pins down its own parameters so well that a linear approximation serves.
         tight = model.survey is not None and model.free == model.survey.free
         draws = model.sample(fit=fit, approximate=tight, seed=seed, n_jobs=jobs, progress=True)
         both = fit.to_dict() | {"posterior": Report(draws).to_dict()}
-        emit(both if json else f"{fit.summary()}\n\n{Report(draws).summary()}", json)
+        output.print(both if output.json else f"{fit.summary()}\n\n{Report(draws).summary()}")
     else:
-        emit(fit, json)
-    if out is not None:
-        _write(out, model, fit, draws, parse_names(explain))
-        note(f"Wrote the estimates, the historical decomposition and figures to {out}.")
+        output.print(fit)
+    if output.out is not None:
+        _write(output, model, fit, draws, parse_names(explain))
+        note(f"Wrote the estimates, the historical decomposition and figures to {output.out}.")
 
 
 def _number_or_word(text: str) -> float | str:
@@ -150,29 +150,25 @@ def _simulated(economy: Any, seed: int) -> Any:
     return history
 
 
-def _write(out: Path, model: Any, fit: Any, draws: Any, explained: list[str]) -> None:
+def _write(output: OutputOptions, model: Any, fit: Any, draws: Any, explained: list[str]) -> None:
     import pandas as pd
 
-    from likelihood._storage import write_text
-    from likelihood._text import csv_table
-    from likelihood.plots import plot_decomposition, plot_responses, save_figure
+    from likelihood.plots import plot_decomposition, plot_responses
 
-    fit.save(out / "dynamics.json", overwrite=True)
-    fit.to_csv(out / "estimates.csv", overwrite=True)
-    fit.to_latex(out / "estimates.tex", overwrite=True)
-    write_text(out / "summary.txt", fit.summary() + "\n", overwrite=True)
-    write_text(out / "identification.txt", fit.identification().summary() + "\n", overwrite=True)
+    output.write_estimates("dynamics.json", fit)
+    output.write({"summary.txt": fit.summary()})
+    output.write({"identification.txt": fit.identification().summary()})
     history = {name: model.decompose(fit.params, name) for name in (*model.data.names, *explained)}
     long = pd.concat(history, names=["outcome", "period"]).reset_index("period")
-    write_text(out / "history.csv", csv_table(long.astype({"period": str})), overwrite=True)
-    save_figure(plot_decomposition(history), out / "history.png", overwrite=True)
+    output.write({"history.csv": long.astype({"period": str})})
+    output.write({"history.png": plot_decomposition(history)})
     linear = fit.economy.linearize()
     responses = {
         name: linear.impulse_response(name, shock["volatility"], shock["decay"])
         for name, shock in fit.shocks.items()
     }
-    save_figure(plot_responses(linear, responses), out / "responses.png", overwrite=True)
+    output.write({"responses.png": plot_responses(linear, responses)})
     if draws is not None:
         from likelihood.sampling import save_posterior
 
-        save_posterior(draws, out / "posterior.nc", overwrite=True)
+        save_posterior(draws, output.path("posterior.nc"), overwrite=True)

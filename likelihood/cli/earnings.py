@@ -2,35 +2,27 @@
 
 import re
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from ctmodels.errors import InputError
 from likelihood.cli._common import (
-    Jobs,
-    Json,
-    Out,
-    Overwrite,
-    Scheduler,
-    Seed,
     Set,
-    emit,
-    note,
     option,
     parse_names,
     parse_settings,
     parse_whole_numbers,
-    prepare_out,
 )
+from likelihood.cli._output import OutputOptions, ResumableOptions
 from likelihood.cli._reading import Reading
+from likelihood.cli._world import note
 
 _FILES = ("estimate.json", "estimates.csv", "estimates.tex", "autocovariances.csv", "fit.png")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Data:
+class PanelOptions:
     """The panel and its first stage."""
 
     file: Annotated[
@@ -41,7 +33,8 @@ class Data:
         False
     )
     formula: Annotated[
-        str | None, option("--formula", "TEXT", "The first stage, in place of --earnings.")
+        str | None,
+        option("--formula", "TEXT", "The first-stage regression, in place of --earnings."),
     ] = None
     id: Annotated[str | None, option("--id", "COL", "The column of persons.")] = None
     period: Annotated[str | None, option("--period", "COL", "The column of years.")] = None
@@ -65,7 +58,7 @@ class Data:
 
 
 @dataclass(frozen=True)
-class Specification:
+class ProcessOptions:
     """The process."""
 
     ma: Annotated[bool, typer.Option("--ma", help="Make the transitory shock an MA(1).")] = False
@@ -79,10 +72,16 @@ class Specification:
         option("--variances-by", "age|period|cycle", "Let the shocks' variances change."),
     ] = None
     recessions: Annotated[
-        str | None, option("--recessions", "1975,1980-1982", "Give these periods own variances.")
+        str | None,
+        option("--recessions", "1975,1980-1982", "Give these periods their own variances."),
     ] = None
     band: Annotated[
-        int | None, option("--band", "N", "Ages (5) or periods (1) that share a variance.")
+        int | None,
+        option(
+            "--band",
+            "N",
+            "How many ages or periods share a variance. Default: 5 ages, or 1 period.",
+        ),
     ] = None
     stationary: Annotated[
         bool, typer.Option("--stationary", help="Start the AR(1) in its stationary law.")
@@ -102,7 +101,7 @@ class Specification:
 
 
 @dataclass(frozen=True)
-class Estimator:
+class EstimatorOptions:
     """The options of the fit."""
 
     method: Annotated[
@@ -113,53 +112,51 @@ class Estimator:
     ] = "equal"
     lags: Annotated[int | None, option("--lags", "N", "The longest lag to match.")] = None
     min_pairs: Annotated[
-        int, option("--min-pairs", "N", "The fewest people behind an autocovariance (30).")
+        int, option("--min-pairs", "N", "The fewest people behind an autocovariance. Default: 30.")
     ] = 30
     murphy_topel: Annotated[
-        bool, typer.Option("--murphy-topel", help="Carry the first stage's error into the errors.")
+        bool,
+        typer.Option("--murphy-topel", help="Allow for the first stage in the standard errors."),
     ] = False
 
 
 @dataclass(frozen=True)
-class Mixture:
+class MixtureOptions:
     """The options of the Gibbs sampler."""
 
     components: Annotated[
         int | None, option("--mixture", "K", "Fit shocks that mix K normals, by Gibbs sampling.")
     ] = None
-    gibbs_ess: Annotated[int, option("--gibbs-ess", "N", "Its effective draws (100).")] = 100
+    gibbs_ess: Annotated[int, option("--gibbs-ess", "N", "Its effective draws. Default: 100.")] = (
+        100
+    )
     max_sweeps: Annotated[
-        int, option("--max-sweeps", "N", "The most sweeps of each of its chains (40,000).")
+        int, option("--max-sweeps", "N", "The most sweeps of each of its chains. Default: 40,000.")
     ] = 40_000
 
 
 def command(
     *,
-    data: Data,
-    specification: Specification,
+    data: PanelOptions,
+    specification: ProcessOptions,
     settings: Set = None,
-    estimator: Estimator,
-    mixture: Mixture,
+    estimator: EstimatorOptions,
+    mixture: MixtureOptions,
     replications: Annotated[
-        int, option("--bootstrap", "N", "Take the errors from N resamples of people.")
+        int, option("--bootstrap", "N", "Take the standard errors from N resamples of people.")
     ] = 0,
     posterior: Annotated[
         bool, typer.Option("--posterior", help="Also sample the posterior.")
     ] = False,
-    ess: Annotated[int, option("--ess", "N", "Effective draws of the posterior (1000).")] = 1000,
+    ess: Annotated[
+        int, option("--ess", "N", "Effective draws of the posterior. Default: 1000.")
+    ] = 1000,
     n: Annotated[
         str | None,
         option("--n", "N[,N,N]", "Also make a chain: persistent, transitory and fixed states."),
     ] = None,
-    seed: Seed = 0,
-    n_jobs: Jobs = 1,
-    scheduler: Scheduler = None,
-    checkpoint: Annotated[
-        Path | None, option("--checkpoint", "DIR", "Keep finished work here, to resume from.")
-    ] = None,
-    out: Out = None,
-    overwrite: Overwrite = False,
-    as_json: Json = False,
+    run: ResumableOptions,
+    output: OutputOptions,
 ) -> None:
     """Estimate an earnings process from a panel: fixed effect + AR(1) + transitory shock.
 
@@ -169,14 +166,19 @@ def command(
     \b
     Example:
       ctmodels earnings                 # a simulated panel
-      ctmodels earnings panel.dta --earnings wage --log --ages 25,60 --n 7,3,3 --out results
-      ctmodels earnings panel.csv --formula "lwage ~ C(year) + educ + poly(age, 3)" --bootstrap 500
-      ctmodels earnings panel.csv --earnings lwage --recessions 1975,1980-1982 --ma-order 2
+      ctmodels earnings panel.dta --earnings wage --log --ages 25,60 \\
+          --n 7,3,3 --out results
+      ctmodels earnings panel.csv --bootstrap 500 \\
+          --formula "lwage ~ C(year) + educ + poly(age, 3)"
+      ctmodels earnings panel.csv --earnings lwage \\
+          --recessions 1975,1980-1982 --ma-order 2
       ctmodels earnings panel.csv --earnings lwage --mixture 2
     """
-    if mixture.components is None and mixture != Mixture():
+    if mixture.components is None and mixture != MixtureOptions():
         raise InputError("--gibbs-ess and --max-sweeps go with --mixture, as in --mixture 2.")
-    if mixture.components is not None and (replications or posterior or estimator != Estimator()):
+    if mixture.components is not None and (
+        replications or posterior or estimator != EstimatorOptions()
+    ):
         raise InputError(
             "--mixture has an estimator of its own, the Gibbs sampler. Leave out --method, "
             "--weights, --lags, --min-pairs, --murphy-topel, --bootstrap and --posterior."
@@ -184,13 +186,11 @@ def command(
     sizes = None if n is None else parse_whole_numbers("--n", n, "7,3,3")
     asked = {"draws.csv": replications or mixture.components, "mixtures.csv": mixture.components}
     extra = {**asked, "posterior.nc": posterior, "chain.json": n, "chain.csv": n}
-    prepare_out(out, [*_FILES, *(name for name in extra if extra[name])], overwrite)
-    model = specification.model(data.load(seed), parse_settings(settings))
+    output.prepare([*_FILES, *(name for name in extra if extra[name])])
+    model = specification.model(data.load(run.seed), parse_settings(settings))
 
-    def running(name: str) -> dict[str, Any]:
-        folder = None if checkpoint is None else checkpoint / name
-        workers = {"n_jobs": n_jobs, "scheduler": scheduler}
-        return {"seed": seed, "checkpoint": folder, "progress": True, **workers}
+    def running(stage: str) -> dict[str, Any]:
+        return {"seed": run.seed, **run.workers(stage)}
 
     if mixture.components is not None:
         goal = {"ess": mixture.gibbs_ess, "max_sweeps": mixture.max_sweeps}
@@ -199,7 +199,7 @@ def command(
         fit = model.bootstrap(replications, **running("bootstrap"), **vars(estimator))
     else:
         fit = model.fit(**vars(estimator))
-    report = _Report(fit, out, as_json)
+    report = _ResultWriter(fit, output)
     try:
         if posterior:
             report.add_posterior(model.sample(ess=ess, **running("posterior")))
@@ -222,20 +222,18 @@ def _periods(text: str) -> list[int]:
     return periods
 
 
-class _Report:
+class _ResultWriter:
     """Prints and writes each result as it comes, so that a later failure does not lose it."""
 
-    def __init__(self, fit: Any, out: Path | None, as_json: bool) -> None:
-        self.fit, self.out, self.as_json = fit, out, as_json
+    def __init__(self, fit: Any, output: OutputOptions) -> None:
+        self.fit, self.output, self.out = fit, output, output.out
         self.content = fit.to_dict() | {"fixed": fit.fixed}
         self._print(fit.summary())
-        if out is not None:
-            from likelihood.plots import plot_earnings, save_figure
+        if self.out is not None:
+            from likelihood.plots import plot_earnings
 
-            fit.save(out / "estimate.json", overwrite=True)
-            fit.to_csv(out / "estimates.csv", overwrite=True)
-            fit.to_latex(out / "estimates.tex", overwrite=True)
-            save_figure(plot_earnings(fit), out / "fit.png", overwrite=True)
+            output.write_estimates("estimate.json", fit)
+            output.write({"fit.png": plot_earnings(fit)})
         self._write("autocovariances", fit.autocovariances)
         if fit.mixtures is not None:
             self._write("mixtures", fit.mixtures)
@@ -269,18 +267,15 @@ class _Report:
             save_chain(chain, self.out / "chain.json", settings=settings, overwrite=True)
 
     def finish(self) -> None:
-        if self.as_json:
-            emit(self.content, True)
+        if self.output.json:
+            self.output.print(self.content)
         if self.out is not None:
             note(f"Wrote the estimates, the autocovariances and their figure to {self.out}.")
 
     def _print(self, text: str) -> None:
-        if not self.as_json:
-            emit(text, False)
+        if not self.output.json:
+            self.output.print(text)
 
     def _write(self, name: str, table: Any) -> None:
-        from likelihood._storage import write_text
-        from likelihood._text import csv_table
-
         if self.out is not None:
-            write_text(self.out / f"{name}.csv", csv_table(table), overwrite=True)
+            self.output.write({f"{name}.csv": table})

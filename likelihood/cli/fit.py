@@ -1,60 +1,62 @@
 """``ctmodels fit``."""
 
 import dataclasses
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from ctmodels.errors import InputError
 from likelihood.cli._common import (
-    Jobs,
-    Json,
-    Out,
-    Overwrite,
-    Scheduler,
-    Seed,
-    emit,
-    note,
     option,
-    prepare_out,
+    parse_ranges,
 )
-from likelihood.cli._model import DataOptions, ModelOptions, _pairs
-from likelihood.cli._report import add_to_report, report_files
+from likelihood.cli._files import report_files
+from likelihood.cli._model import ModelOptions
+from likelihood.cli._output import OutputOptions, WorkerOptions
+from likelihood.cli._report import add_to_report
+from likelihood.cli._survey import DataOptions
 from likelihood.cli._waves import WaveOptions
+from likelihood.cli._world import note
 
 _FILES = ("fit.json", "estimates.csv", "estimates.tex", "summary.txt", "fit.png", "ladders.csv")
 _MORE_FILES = ("goodness.csv", "sensitivity.csv", *report_files("fit"))
 
 
 def command(
+    *,
     data: DataOptions,
     waves: WaveOptions,
     model: ModelOptions,
     starts: Annotated[
         int | None,
-        typer.Option(metavar="N", help="Starting points (4; for a ladder, each round's)."),
+        option(
+            "--starts",
+            "N",
+            "Starting values for the optimiser. Default: 4; with --income-states, 16 in "
+            "each round.",
+        ),
     ] = None,
     sensitivity: Annotated[
         bool,
-        typer.Option("--sensitivity", help="Show how the results move with each held value."),
+        typer.Option(
+            "--sensitivity",
+            help="Show how the results move with each parameter that is not estimated.",
+        ),
     ] = False,
     vary: Annotated[
         list[str] | None,
         option(
-            "--vary", "NAME=LO:HI", "--sensitivity, with this range of a held value; repeatable."
+            "--vary",
+            "NAME=LO:HI",
+            "As --sensitivity, with this range for one parameter; repeatable.",
         ),
     ] = None,
     compare_income: Annotated[
         str | None,
         option("--compare-income", "COL", "Show how this income fits, without fitting it."),
     ] = None,
-    seed: Seed = 0,
-    jobs: Jobs = 1,
-    scheduler: Scheduler = None,
-    out: Out = None,
-    overwrite: Overwrite = False,
-    json: Json = False,
+    workers: WorkerOptions,
+    output: OutputOptions,
 ) -> None:
     """Estimate an economy from a wealth survey by maximum likelihood.
 
@@ -63,8 +65,10 @@ def command(
     \b
     Example:
       ctmodels fit example:us --economy perpetual-youth
-      ctmodels fit survey.csv --wealth networth --weight wgt --economy perpetual-youth --out results
-      ctmodels fit 2013.csv 2016.csv --weight wgt --economy perpetual-youth --share rho_sd
+      ctmodels fit survey.csv --wealth networth --weight wgt \\
+          --economy perpetual-youth --out results
+      ctmodels fit 2013.csv 2016.csv --weight wgt \\
+          --economy perpetual-youth --share rho_sd
     """
     from ctmodels._checks import count
     from likelihood._optimize.multistart import MAX_STARTS
@@ -73,8 +77,8 @@ def command(
 
     if starts is not None:
         count("--starts", starts, at_most=MAX_STARTS)
-    ranges: Any = _pairs("--vary", vary, "name=low:high")
-    options: dict[str, Any] = {"seed": seed, "n_jobs": jobs, "scheduler": scheduler}
+    ranges: Any = parse_ranges("--vary", vary, "name=low:high")
+    options: dict[str, Any] = workers.keywords()
     options |= {} if starts is None else {"starts": starts}
     if waves.given:
         if sensitivity or ranges or compare_income or model.income_states:
@@ -83,10 +87,10 @@ def command(
                 "time. Leave them out, or fit each wave by itself."
             )
         with showing_progress():
-            return waves.run(data, model, options, out, overwrite, json)
-    prepare_out(out, _FILES + _MORE_FILES, overwrite)
+            return waves.run(data, model, options, output)
+    output.prepare(_FILES + _MORE_FILES)
     with_income = _with_income(data, compare_income)
-    sample = data.read() or model.simulated(seed)
+    sample = data.read() or model.simulated(workers.seed)
     with showing_progress():
         if model.income_states is None:
             checked_ranges(likelihood := model.likelihood(sample), ranges)
@@ -94,13 +98,15 @@ def command(
         else:
             result = model.ladders(sample, progress=True, **options)
             fit = result.fit
-    fit.goodness_of_fit(income=with_income, seed=seed)
+    fit.goodness_of_fit(income=with_income, seed=workers.seed)
     if sensitivity or ranges:
-        fit.sensitivity(ranges=ranges, n_jobs=jobs, scheduler=scheduler, progress=True)
-    emit(result, json)
-    if out is not None:
-        _write(out, result, fit, sample)
-        note(f"Wrote the result, its tables and a figure to {out}. Start with report.html.")
+        fit.sensitivity(
+            ranges=ranges, n_jobs=workers.jobs, scheduler=workers.scheduler, progress=True
+        )
+    output.print(result)
+    if output.out is not None:
+        _write(output, result, fit, sample)
+        note(f"Wrote the result, its tables and a figure to {output.out}. Start with report.html.")
 
 
 def _with_income(data: DataOptions, column: str | None) -> Any:
@@ -115,28 +121,23 @@ def _with_income(data: DataOptions, column: str | None) -> Any:
     return dataclasses.replace(data, income=column).read()
 
 
-def _write(out: Path, result: Any, fit: Any, sample: Any) -> None:
+def _write(output: OutputOptions, result: Any, fit: Any, sample: Any) -> None:
     from likelihood._report.fit import findings, ladder_section, sections
-    from likelihood._storage import write_text
-    from likelihood._text import csv_table
-    from likelihood.plots import plot_fit, save_figure
+    from likelihood.plots import plot_fit
 
-    fit.save(out / "fit.json", overwrite=True)
-    fit.to_csv(out / "estimates.csv", overwrite=True)
-    fit.to_latex(out / "estimates.tex", overwrite=True)
-    write_text(out / "goodness.csv", csv_table(fit.goodness_of_fit()), overwrite=True)
-    write_text(out / "summary.txt", result.summary() + "\n", overwrite=True)
+    output.write_estimates("fit.json", fit)
+    output.write({"goodness.csv": fit.goodness_of_fit(), "summary.txt": result.summary()})
     if result is not fit:
-        write_text(out / "ladders.csv", csv_table(result.comparison), overwrite=True)
-    save_figure(plot_fit(fit, sample), out / "fit.png", overwrite=True)
+        output.write({"ladders.csv": result.comparison})
+    output.write({"fit.png": plot_fit(fit, sample)})
     doubts, shown = list(fit.warnings), sections(fit)
     if fit.sensitivity_tables is not None:
         found = fit.sensitivity()
-        write_text(out / "sensitivity.csv", csv_table(found.to_frame()), overwrite=True)
+        output.write({"sensitivity.csv": found.to_frame()})
         doubts += found.warnings
     if result is not fit:
         shown.insert(1, ladder_section(result))
     title = (
         f"The {type(fit.economy).__name__.removesuffix('Economy')} economy, fitted to {sample.name}"
     )
-    add_to_report(out, "fit", title, shown, findings=findings(fit), warnings=doubts, fit=fit)
+    add_to_report(output, "fit", title, shown, findings=findings(fit), warnings=doubts, fit=fit)

@@ -10,6 +10,7 @@ import typer
 from ctmodels import __version__
 from likelihood.cli._collector import spare_the_collector
 from likelihood.cli._common import flatten_options
+from likelihood.cli._help import GroupedCommand
 from likelihood.cli._world import outside_world
 
 _COMMANDS = (
@@ -40,7 +41,8 @@ def _application(commands: Iterable[str]) -> typer.Typer:
     )
     for name in commands:
         command = importlib.import_module(f"likelihood.cli.{name}").command
-        app.command(name, short_help=command.__doc__.partition("\n")[0])(flatten_options(command))
+        summary = command.__doc__.partition("\n")[0]
+        app.command(name, cls=GroupedCommand, short_help=summary)(flatten_options(command))
     return app
 
 
@@ -66,7 +68,7 @@ def _root(
 
     \b
     Example:
-      ctmodels fit                      # a built-in simulated sample
+      ctmodels fit example:us --economy perpetual-youth
       ctmodels fit survey.csv --wealth networth --weight wgt --out results
     """
 

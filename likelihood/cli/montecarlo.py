@@ -5,16 +5,23 @@ from typing import Annotated
 import typer
 
 from ctmodels.errors import InputError
-from likelihood.cli._common import emit, parse_names, parse_settings, prepare_out
+from likelihood.cli._common import (
+    parse_names,
+    parse_settings,
+    parse_whole_numbers,
+)
 from likelihood.cli._model import ModelOptions
-from likelihood.cli._studies import Replications, RunOptions, fitted
+from likelihood.cli._output import OutputOptions, ResumableOptions
+from likelihood.cli._studies import Replications, fitted
+from likelihood.cli._world import note
 
 _FILES = ("montecarlo.json", "montecarlo.csv", "fits.csv", "montecarlo.png")
 
 
 def command(
     model: ModelOptions,
-    run: RunOptions,
+    run: ResumableOptions,
+    output: OutputOptions,
     nobs: Annotated[str, typer.Option(metavar="N,N,..", help="The sample sizes.")] = "5000",
     replications: Replications = 500,
     scenario: Annotated[
@@ -33,8 +40,10 @@ def command(
 
     \b
     Example:
-      ctmodels montecarlo --free gamma,rho,alpha,delta --nobs 1000,5000 --jobs -1
-      ctmodels montecarlo --free gamma,rho,alpha,delta --scenario delta --scenario delta=0.0692
+      ctmodels montecarlo --free gamma,rho,alpha,delta \\
+          --nobs 1000,5000 --jobs -1
+      ctmodels montecarlo --free gamma,rho,alpha,delta \\
+          --scenario delta --scenario delta=0.0692
     """
     from likelihood.wealth.studies.montecarlo import monte_carlo
 
@@ -43,32 +52,30 @@ def command(
             "montecarlo reads no survey to estimate a ladder from. Save one with `ctmodels fit "
             "FILE --income-states N --out DIR`, and give --economy DIR/fit.json."
         )
-    prepare_out(run.out, _FILES, run.overwrite)
-    if not all(size.isdecimal() for size in parse_names(nobs) or [""]):
-        raise InputError(f"--nobs takes whole numbers, such as 1000,5000; got {nobs!r}.")
+    output.prepare(_FILES)
+    sizes = list(parse_whole_numbers("--nobs", nobs, "1000,5000"))
     likelihood, _ = fitted(model, None, run)
     truth = likelihood.economy.parameters
     fixed = {f"{text} fixed": _fixed(text, truth) for text in scenario or ()}
     result = monte_carlo(
         likelihood,
-        [int(size) for size in parse_names(nobs)],
+        sizes,
         replications=replications,
         scenarios={"all free": {}} | fixed,
         observe=observe,
         seed=run.seed,
         **run.workers(),
     )
-    emit(result, run.json)
-    if run.out is not None:
+    output.print(result)
+    if output.out is not None:
         from likelihood._text import csv_table
         from likelihood.plots import plot_monte_carlo
 
-        result.save(run.out / "montecarlo.json", overwrite=True)
-        tables = {
-            "montecarlo.csv": csv_table(result.table().reset_index(), index=False),
-            "fits.csv": csv_table(result.fits, index=False),
-        }
-        run.write(tables, {"montecarlo.png": plot_monte_carlo(result)})
+        tables = {"montecarlo.csv": result.table().reset_index(), "fits.csv": result.fits}
+        output.write({"montecarlo.json": result})
+        output.write({name: csv_table(table, index=False) for name, table in tables.items()})
+        output.write({"montecarlo.png": plot_monte_carlo(result)})
+        note(f"Wrote the results and figures to {output.out}.")
 
 
 def _fixed(text: str, truth: dict[str, float]) -> dict[str, float]:

@@ -1,21 +1,13 @@
 """``ctmodels respond``."""
 
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from likelihood.cli._common import (
-    Json,
-    Out,
-    Overwrite,
-    emit,
-    note,
-    option,
-    parse_names,
-    prepare_out,
-)
+from likelihood.cli._common import option, parse_names
 from likelihood.cli._model import EconomyOptions
+from likelihood.cli._output import OutputOptions
+from likelihood.cli._world import note
 
 _FILES = ("responses.csv", "effects.csv", "mpcs.csv", "responses.png", "effects.png")
 _YEARS = (0, 1, 2, 5, 10, 20, 50)
@@ -23,51 +15,61 @@ _SPLIT = ("consumption", "consumption_bottom_50", "consumption_top_10")
 
 
 def command(
+    *,
     model: EconomyOptions,
     shock: Annotated[
         str, typer.Argument(metavar="PARAMETER", help="What is shocked: tfp, rho, labor_tax, ...")
     ] = "tfp",
     size: Annotated[
-        float, option("--size", "X", "The jump, as a share of a steady value that is not 0 (0.01).")
+        float,
+        option(
+            "--size",
+            "X",
+            "The jump, as a share of the steady value unless that is 0. Default: 0.01.",
+        ),
     ] = 0.01,
     absolute: Annotated[
         bool, typer.Option("--absolute", help="--size is the change itself.")
     ] = False,
     decay: Annotated[
-        float, option("--decay", "RATE", "The rate a year at which it fades; 0 is for good (0.2).")
+        float,
+        option(
+            "--decay",
+            "RATE",
+            "The yearly rate at which it fades; 0 makes it permanent. Default: 0.2.",
+        ),
     ] = 0.2,
     outcomes: Annotated[
         str | None, option("--outcomes", "A,B,..", "What to report, such as r,gini,top_0.1,p75.")
     ] = None,
-    out: Out = None,
-    overwrite: Overwrite = False,
-    json: Json = False,
+    output: OutputOptions,
 ) -> None:
     """Compute an economy's impulse responses to an aggregate shock.
 
     \b
     Example:
       ctmodels respond tfp --size 0.01 --decay 0.2 --out responses
-      ctmodels respond wealth_tax --economy perpetual-youth --outcomes capital,gini,top_1
+      ctmodels respond wealth_tax --economy perpetual-youth \\
+          --outcomes capital,gini,top_1
     """
-    prepare_out(out, _FILES, overwrite)
+    output.prepare(_FILES)
     linear, names = model.build().linearize(), parse_names(outcomes) or None
     impulse: dict[str, Any] = {"size": size, "decay": decay, "relative": not absolute}
     table = linear.impulse_response(shock, outcomes=names, **impulse)
     jump = linear.impulse_response(shock, outcomes=[shock], **impulse).iloc[0, 0]
     steady = {name: linear.level(name) for name in table}
-    if json:
+    if output.json:
         content = {"shock": shock, "jump": jump, "decay": decay, "steady": steady}
         content |= {"years": table.index.tolist(), "responses": table.to_dict("list")}
-        emit(content, True)
+        output.print(content)
     else:
         fading = f"fades at the rate {decay:g} a year" if decay else "stays there"
         title = f"{shock} jumps by {jump:.4g} from {linear.level(shock):.4g}, and {fading}."
-        emit(f"{title}\n\n{_table(linear, table, steady)}", False)
-    if out is not None:
+        output.print(f"{title}\n\n{_table(linear, table, steady)}")
+    if output.out is not None:
         effects = {name: linear.effects(shock, outcome=name, **impulse) for name in _SPLIT}
-        _write(out, linear, table, effects, names)
-        note(f"Wrote the responses, their direct and indirect parts, and the MPCs to {out}.")
+        _write(output, linear, table, effects, names)
+        note(f"Wrote the responses, their direct and indirect parts, and the MPCs to {output.out}.")
 
 
 def _table(linear: Any, table: Any, steady: dict[str, float]) -> str:
@@ -90,17 +92,16 @@ def _table(linear: Any, table: Any, steady: dict[str, float]) -> str:
     return format_table(pd.DataFrame.from_dict(rows, orient="index").rename_axis("outcome"), 3)
 
 
-def _write(out: Path, linear: Any, table: Any, effects: dict[str, Any], names: Any) -> None:
+def _write(
+    output: OutputOptions, linear: Any, table: Any, effects: dict[str, Any], names: Any
+) -> None:
     import pandas as pd
 
-    from likelihood._storage import write_text
-    from likelihood._text import csv_table
-    from likelihood.plots import plot_effects, plot_responses, save_figure
+    from likelihood.plots import plot_effects, plot_responses
 
     mpcs = pd.DataFrame(linear.intertemporal_mpc(10)).add_prefix("paid in year ")
     split = pd.concat(effects, names=["outcome"]).reset_index("year")
     tables = {"responses": table, "effects": split, "mpcs": mpcs.rename_axis("spent in year")}
-    for name, own in tables.items():
-        write_text(out / f"{name}.csv", csv_table(own), overwrite=True)
-    save_figure(plot_responses(linear, table, names), out / "responses.png", overwrite=True)
-    save_figure(plot_effects(linear, effects), out / "effects.png", overwrite=True)
+    output.write({f"{name}.csv": own for name, own in tables.items()})
+    output.write({"responses.png": plot_responses(linear, table, names)})
+    output.write({"effects.png": plot_effects(linear, effects)})

@@ -5,10 +5,16 @@ from typing import Annotated, Any
 import typer
 
 from ctmodels.errors import InputError
-from likelihood.cli._common import emit, parse_pairs, prepare_out
-from likelihood.cli._model import DataOptions, ModelOptions
-from likelihood.cli._report import add_to_report, report_files
-from likelihood.cli._studies import RunOptions, fitted, survey
+from likelihood.cli._common import (
+    parse_pairs,
+)
+from likelihood.cli._files import report_files
+from likelihood.cli._model import ModelOptions
+from likelihood.cli._output import OutputOptions, ResumableOptions
+from likelihood.cli._report import add_to_report
+from likelihood.cli._studies import fitted, survey
+from likelihood.cli._survey import DataOptions
+from likelihood.cli._world import note
 
 _FIGURES = ("trace.png", "pairs.png", "prior_posterior.png", "predictive.png")
 _LAWS = "normal:MEAN:SD, lognormal:MEDIAN:SD_OF_LOG, uniform:LO:HI, beta:A:B or gamma:SHAPE:SCALE"
@@ -17,7 +23,8 @@ _LAWS = "normal:MEAN:SD, lognormal:MEDIAN:SD_OF_LOG, uniform:LO:HI, beta:A:B or 
 def command(
     data: DataOptions,
     model: ModelOptions,
-    run: RunOptions,
+    run: ResumableOptions,
+    output: OutputOptions,
     prior: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME=LAW", help=f"A prior, repeatable: {_LAWS}."),
@@ -38,10 +45,11 @@ def command(
     \b
     Example:
       ctmodels sample survey.csv --wealth networth --weight wgt --out posterior
-      ctmodels sample --free gamma,rho --prior gamma=lognormal:2:0.5 --checkpoint chain
+      ctmodels sample --free gamma,rho --prior gamma=lognormal:2:0.5 \\
+          --checkpoint chain
     """
     files = ("posterior.nc", "posterior.csv", *_FIGURES, *report_files("sample"))
-    prepare_out(run.out, files, run.overwrite)
+    output.prepare(files)
     priors = {name: _law(text) for name, text in parse_pairs("--prior", prior, "name=law").items()}
     if prior_only and data.file is not None:
         raise InputError("--prior-only uses no survey. Leave out either it or the FILE.")
@@ -53,20 +61,20 @@ def command(
     from likelihood.sampling.draws import Report
 
     report = Report(draws)
-    emit(report, run.json)
-    if run.out is not None:
+    output.print(report)
+    if output.out is not None:
         from likelihood import plots
         from likelihood._report.studies import posterior_part
-        from likelihood._text import csv_table
         from likelihood.sampling._arviz import write_netcdf
 
-        write_netcdf(draws, run.out / "posterior.nc", overwrite=True)
+        write_netcdf(draws, output.path("posterior.nc"), overwrite=True)
         makers = [plots.plot_trace, plots.plot_pairs, plots.plot_prior_posterior]
         makers += [] if prior_only else [plots.plot_predictive]
         figures = {name: make(draws) for name, make in zip(_FIGURES, makers, strict=False)}
-        run.write({"posterior.csv": csv_table(report.table)}, figures)
+        output.write({"posterior.csv": report.table, **figures})
+        note(f"Wrote the results and figures to {output.out}.")
         part = posterior_part(report, list(figures), fit)
-        add_to_report(run.out, "sample", **part, fit=fit)
+        add_to_report(output, "sample", **part, fit=fit)
 
 
 def _law(text: str) -> Any:

@@ -9,9 +9,14 @@ from typing import Annotated, Any, TextIO
 import typer
 
 from ctmodels.errors import InputError
-from likelihood.cli._common import Out, Overwrite, Seed, note, prepare_out
+from likelihood.cli._common import (
+    Out,
+    Overwrite,
+    Seed,
+)
 from likelihood.cli._model import EconomyOptions
-from likelihood.cli._world import cannot_print
+from likelihood.cli._output import OutputOptions
+from likelihood.cli._world import cannot_print, note
 
 _BATCH_ROWS = 2_000_000  # about 200 MB of memory
 _MOST_YEARS = 1e9  # of all households together; minutes of computing
@@ -39,7 +44,7 @@ def command(
     from likelihood._storage import atomic_path
 
     _check_size(households, periods, period)
-    prepare_out(out, ["simulated.csv"], overwrite)
+    OutputOptions(out=out, overwrite=overwrite).prepare(["simulated.csv"])
     if out is not None:
         _check_room(out, households * periods)
     batches = _batches(model.build().solve(), households, periods, period, seed)
