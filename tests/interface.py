@@ -191,19 +191,18 @@ def option_row(flag):
         return f"| `{option_name(flag)}` | {cell(flag.help or '')} |"
     value = "" if flag.is_flag or not flag.metavar else f" {flag.metavar}"
     stated = flag.show_default and not flag.is_flag and flag.default is not None
-    default = f" ({flag.default})" if stated else ""
+    default = f" Default: {flag.default}." if stated else ""
     return f"| `{cell(spelled(flag) + value)}` | {cell(flag.help or '')}{default} |"
 
 
-def option_tables(options):
+def option_tables(command, options):
     """Return a table for each group of options, as --help has them."""
-    groups = {}
-    for flag in options:
-        groups.setdefault(flag.rich_help_panel, []).append(option_row(flag))
+    arguments = [flag for flag in options if flag.param_type_name == "argument"]
+    groups = ({"": arguments} if arguments else {}) | command.grouped(options)
     lines = []
-    for group, rows in groups.items():
+    for group, members in groups.items():
         lines += ["", f"### {group}"] if group and len(groups) > 1 else []
-        lines += ["", "| option | meaning |", "|---|---|", *rows]
+        lines += ["", "| option | meaning |", "|---|---|", *map(option_row, members)]
     return lines
 
 
@@ -211,8 +210,8 @@ def cli_page():
     lines = ["# Command reference", "", GENERATED]
     lines += [
         "Results go to standard output, and progress to standard error. The exit status is 2 after",
-        "a mistake, and 130 after Ctrl-C. Only `--overwrite` replaces files in `--out`. Defaults",
-        "are in brackets, and the files in the examples stand for your own.",
+        "a mistake, and 130 after Ctrl-C. Only `--overwrite` replaces files in `--out`.",
+        "The files in the examples stand for your own.",
         "",
         "| command | what it does |",
         "|---|---|",
@@ -233,7 +232,7 @@ def cli_page():
         for home, shared in options.items():
             names = ", ".join(f"`{option_name(flag)}`" for flag in shared)
             lines += ["", f"As in [{home}](#{home}), it takes {names}."]
-        lines += option_tables(own)
+        lines += option_tables(command, own)
     return "\n".join(lines) + "\n"
 
 
