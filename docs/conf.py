@@ -3,8 +3,9 @@
 import sys
 from pathlib import Path
 
-DOCS = Path(__file__).parent
-sys.path += [str(DOCS / "_site"), str(DOCS.parent / "tests")]
+ROOT = Path(__file__).parents[1]
+# The root comes first, because tests/ has folders with the names of the two packages.
+sys.path[:0] = [str(ROOT), str(ROOT / "docs/_site"), str(ROOT / "tests")]
 
 from ctmodels import __version__  # noqa: E402
 

@@ -5,12 +5,11 @@ import functools
 import importlib
 import inspect
 import re
+import sys
 import typing
 from pathlib import Path
 
 import typer
-
-from likelihood.cli.main import app
 
 ROOT = Path(__file__).parents[1]
 PACKAGES = [
@@ -109,7 +108,7 @@ def subclasses_by_name(routine):
 
 
 def commands():
-    return typer.main.get_command(app).commands
+    return typer.main.get_command(importlib.import_module("likelihood.cli.main").app).commands
 
 
 def flags(command):
@@ -239,5 +238,6 @@ def cli_page():
 FILES = {"tests/interface.txt": record, "docs/api.md": api_page, "docs/cli.md": cli_page}
 
 if __name__ == "__main__":
+    sys.path.insert(0, str(ROOT))  # or the folders of tests beside this file hide the packages
     for path, write in FILES.items():
         (ROOT / path).write_text(write(), encoding="utf-8")
