@@ -45,6 +45,12 @@ def number(
     return result
 
 
+def number_fields(model: Any, *names: str, **limits: float) -> None:
+    """Check fields of a frozen dataclass with :func:`number`, and store them as floats."""
+    for name in names:
+        object.__setattr__(model, name, number(name, getattr(model, name), **limits))
+
+
 def count(name: str, value: Any, *, at_least: int = 1, at_most: int | None = None) -> int:
     """Return ``value`` as an integer inside the given limits."""
     try:

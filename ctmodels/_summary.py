@@ -1,6 +1,8 @@
 """Results as text for people."""
 
 import html
+import math
+from collections.abc import Mapping
 from typing import Self
 
 
@@ -30,6 +32,13 @@ class Summary(str):
             else f"<pre>{html.escape(block)}</pre>"
             for block in self.blocks or [str(self)]
         )
+
+
+def listing(title: str, figures: Mapping[str, float]) -> Summary:
+    """Return a title, and under it each figure that is finite, one to a line."""
+    width = max([16, *map(len, figures)])
+    lines = (f"  {name:<{width}}{x:>12.6g}" for name, x in figures.items() if math.isfinite(x))
+    return Summary("\n".join([title, *lines]))
 
 
 class Summarised:

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ctmodels._numerics.jit import kernel
+from ctmodels._numerics.power import power
 from ctmodels._typing import FloatArray
 from ctmodels.discrete._egm import interpolate, invert_euler, mix
-from ctmodels.discrete._power import power
 from ctmodels.utility import inverse_utility, utility
 
 _NEVER = 1e100  # the cash at which saving would begin at the last age

@@ -12,6 +12,7 @@ from ctmodels._typing import FloatArray
 from ctmodels.discrete._grid import (
     GRID_TOL,
     asset_grid,
+    given_nodes,
     node_count,
     nodes_needed,
     thinned,
@@ -19,7 +20,6 @@ from ctmodels.discrete._grid import (
 )
 from ctmodels.discrete.cohort import LifeCycleSolution, Model
 from ctmodels.errors import ConvergenceError, ModelWarning, NoEquilibriumError, caller_level
-from ctmodels.grids import checked_grid
 
 _DEFAULT_NODES, _MOST_NODES = 150, 2400
 _COARSE_NODES = 30
@@ -31,9 +31,7 @@ _CROWDED = 1e-6  # share of workers on the last node at which a grid is too shor
 
 def solve_life_cycle(model: Model, grid: ArrayLike | int | None, tol: float) -> LifeCycleSolution:
     """Choose the grid, find the discount factor, and solve."""
-    if grid is not None and np.ndim(grid) > 0:
-        nodes = checked_grid(grid, model.borrowing_limit) - model.borrowing_limit
-    else:
+    if (nodes := given_nodes(grid, model.borrowing_limit)) is None:
         nodes = _automatic_grid(model, node_count(grid, _DEFAULT_NODES))
     solution = _solve_on(model, nodes, tol)
     while grid is None and solution.grid_error > GRID_TOL and len(nodes) < _MOST_NODES:

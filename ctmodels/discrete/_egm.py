@@ -9,8 +9,8 @@ Rows run over asset nodes, and tables are (state, node). No kernel checks its in
 import numpy as np
 
 from ctmodels._numerics.jit import inline, kernel
+from ctmodels._numerics.power import power
 from ctmodels._typing import FloatArray, IntArray
-from ctmodels.discrete._power import power
 
 
 @inline
@@ -18,16 +18,6 @@ def _segment(knots: FloatArray, point: float, j: int) -> int:
     """Index of the first segment, from segment ``j`` upwards, that reaches ``point``."""
     last = len(knots) - 2
     while j < last and knots[np.uint64(j + 1)] < point:  # unsigned: no wrap-around test
-        j += 1
-    return j
-
-
-@inline
-def nearest_segment(knots: FloatArray, point: float, j: int) -> int:
-    """The segment that holds ``point``, or the nearest one, searching from segment ``j``."""
-    while j > 0 and point < knots[j]:
-        j -= 1
-    while j < len(knots) - 2 and point > knots[j + 1]:
         j += 1
     return j
 

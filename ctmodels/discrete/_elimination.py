@@ -1,6 +1,6 @@
-"""The stationary histogram by the elimination of Grassmann, Taksar and Heyman, within a band.
+"""The stationary histogram by elimination, within the band of cells that saving can reach.
 
-No step subtracts, so the result is exact to rounding in every cell, however slowly wealth mixes.
+The result is exact to rounding in every cell, however slowly wealth mixes (see `gth`).
 The work grows with the product of the longest moves up and down the grid: it is least exactly
 where iteration is slowest.
 """
@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ctmodels._numerics.gth import banded_law
 from ctmodels._numerics.jit import kernel
 from ctmodels._typing import FloatArray, IntArray
 
@@ -40,7 +41,7 @@ class Band(NamedTuple):
         return int(multiplications / (5 * self.states + 75))  # a sweep's, with its overhead
 
 
-@kernel(fastmath=True)
+@kernel
 def eliminate(
     index: IntArray,
     lower: FloatArray,
@@ -49,14 +50,15 @@ def eliminate(
     first: IntArray,
     end: IntArray,
 ) -> FloatArray:
-    """Return the flat histogram, unscaled. It is not finite if some cell never reaches cell 0."""
+    """Return the flat histogram. It is not finite if some cell never reaches cell 0."""
     nodes, states = index.shape
     cells = nodes * states
     row = np.empty(cells, np.int64)  # the move from cell p to cell q is entries[row[p] + q]
-    size = 0
+    lowest, beyond, size = np.empty(cells, np.int64), np.empty(cells, np.int64), 0
     for p in range(cells):
-        row[p] = size - first[p // states]
-        size += end[p // states] - first[p // states]
+        lowest[p], beyond[p] = first[p // states], end[p // states]
+        row[p] = size - lowest[p]
+        size += beyond[p] - lowest[p]
     entries = np.zeros(size)
     for i in range(nodes):
         for s in range(states):
@@ -64,29 +66,4 @@ def eliminate(
             for k in range(states):
                 entries[at + k] = lower[i, s] * transition[s, k]
                 entries[at + states + k] = upper[i, s] * transition[s, k]
-
-    source = np.zeros(cells, np.int64)  # the first cell whose band holds p
-    node = nodes - 1
-    for p in range(cells - 1, 0, -1):
-        while node > 0 and end[node - 1] > p:
-            node -= 1
-        source[p], low = node * states, first[p // states]
-        width, pivot = np.uint64(p - low), np.uint64(row[p] + low)
-        leaving = 0.0
-        for k in range(width):
-            leaving += entries[pivot + k]
-        for q in range(source[p], p):
-            visits = entries[row[q] + p] / leaving
-            entries[row[q] + p] = visits
-            if visits != 0.0:
-                target = np.uint64(row[q] + low)
-                for k in range(width):
-                    entries[target + k] += visits * entries[pivot + k]
-
-    mass = np.ones(cells)
-    for p in range(1, cells):
-        arriving = 0.0
-        for q in range(source[p], p):
-            arriving += mass[q] * entries[row[q] + p]
-        mass[p] = arriving
-    return mass
+    return banded_law(entries, row, lowest, beyond)

@@ -48,9 +48,8 @@ def solve_on_grid(
     """
     problem = latest()
     _check_start(problem, start)
-    if grid is not None and np.ndim(grid) > 0:
-        nodes = checked_grid(grid, problem.borrowing_limit)
-        return _solve_on_nodes(solve, problem, nodes - nodes[0], tol, start)
+    if (nodes := given_nodes(grid, problem.borrowing_limit)) is not None:
+        return _solve_on_nodes(solve, problem, nodes, tol, start)
     if grid is None and start is not None:
         steady = _solve_if_long_enough(solve, start, tol)
         if steady is not None:
@@ -114,9 +113,7 @@ def solve_policy_on_grid(
 ) -> Steady:
     """Solve for the policy alone, where wealth has no stationary law to fit the grid to."""
     _check_start(problem, start)
-    if grid is not None and np.ndim(grid) > 0:
-        nodes = checked_grid(grid, problem.borrowing_limit) - problem.borrowing_limit
-    else:
+    if (nodes := given_nodes(grid, problem.borrowing_limit)) is None:
         income, n = problem.income, node_count(grid, DEFAULT_NODES)
         nodes = asset_grid(income, problem.shares, _REACH * income.max(), n)
     guess = first_guess(problem, nodes) if start is None else start.regrid(nodes)
@@ -126,6 +123,13 @@ def solve_policy_on_grid(
 def checked_tol(tol: float) -> float:
     """Return a tolerance that double precision can meet."""
     return number("tol", tol, at_least=1e-12, at_most=_COARSE_TOL)
+
+
+def given_nodes(grid: ArrayLike | int | None, borrowing_limit: float) -> FloatArray | None:
+    """Return a user's nodes, measured from the limit; None if ``grid`` is at most their number."""
+    if grid is None or np.ndim(grid) == 0:
+        return None
+    return checked_grid(grid, borrowing_limit) - borrowing_limit
 
 
 def node_count(grid: ArrayLike | int | None, default: int) -> int:

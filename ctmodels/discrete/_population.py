@@ -14,9 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ctmodels._numerics.jit import inline, kernel
+from ctmodels._numerics.lookup import nearest_segment
 from ctmodels._typing import FloatArray
 from ctmodels.discrete._ages import Life, Plan
-from ctmodels.discrete._egm import mix, nearest_segment
+from ctmodels.discrete._egm import mix
 
 _ROUNDING = 1e-13  # a variance below this share of the second moment is rounding
 _NEGLIGIBLE = 1e-200  # a mass so small that dividing by it could overflow

@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ctmodels._numerics.jit import kernel
+from ctmodels._numerics.power import power
 from ctmodels._typing import FloatArray, IntArray
 from ctmodels.discrete._egm import choose_saving, interpolate, lottery, mix, scatter
 from ctmodels.discrete._linear import Moves, discounted_sum, stationary_mass
-from ctmodels.discrete._power import power
 from ctmodels.errors import ConvergenceError
 
 _MAX_NEWTON_STEPS = 2000

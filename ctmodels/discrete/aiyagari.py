@@ -7,14 +7,14 @@ from typing import Any, ClassVar, Self
 from numpy.typing import ArrayLike
 
 from ctmodels._arguments import checked
-from ctmodels._checks import number
-from ctmodels._summary import Summary
+from ctmodels._checks import number, number_fields
+from ctmodels._summary import Summary, listing
 from ctmodels._typing import FloatArray
 from ctmodels.discrete._grid import checked_tol, every_other, grid_error, solve_on_grid
+from ctmodels.discrete._inputs import check_levels, one_of, require_earnings
 from ctmodels.discrete._market import Market, PriceSearch
-from ctmodels.discrete._report import listing
 from ctmodels.discrete._steady import Problem, Steady
-from ctmodels.discrete.household import Household, HouseholdSolution, check_levels, require_earnings
+from ctmodels.discrete.household import Household, HouseholdSolution
 from ctmodels.distribution import WealthDistribution
 from ctmodels.errors import InputError
 from ctmodels.firm import Firm
@@ -82,24 +82,22 @@ class Aiyagari(Parametrised):
 
     def __post_init__(self) -> None:
         check_levels(self.income, MarkovChain)
-        self._set("gamma", number("gamma", self.gamma, above=0))
-        self._set("alpha", number("alpha", self.alpha, above=0, below=1))
-        self._set("delta", number("delta", self.delta, at_least=0, at_most=1))
-        self._set("tfp", number("tfp", self.tfp, above=0))
-        self._set("borrowing_limit", number("borrowing_limit", self.borrowing_limit))
+        number_fields(self, "gamma", above=0)
+        number_fields(self, "alpha", above=0, below=1)
+        number_fields(self, "delta", at_least=0, at_most=1)
+        number_fields(self, "tfp", above=0)
+        number_fields(self, "borrowing_limit")
         if self.r is None:
             beta = _DEFAULT_BETA if self.beta is None else self.beta
             self._set("beta", number("beta", beta, above=0, below=1))
         elif self.beta is None:
-            self._set("r", number("r", self.r, above=-self.delta))
+            number_fields(self, "r", above=-self.delta)
         else:
             raise InputError("Give beta or r, not both: the other is solved for.")
 
     def replace(self, **changes: Any) -> Self:
         """Return a copy with other parameters. Giving ``r`` frees ``beta``, and the reverse."""
-        if changes.get("beta") is not None or changes.get("r") is not None:
-            changes = {"beta": None, "r": None} | changes
-        return super().replace(**changes)
+        return super().replace(**one_of(changes, "beta", "r"))
 
     @property
     def firm(self) -> Firm:
@@ -237,10 +235,11 @@ class Equilibrium:
 
     def summary(self) -> Summary:
         """Return prices, aggregates and inequality as text."""
+        return listing(repr(self), self._figures())
+
+    def _figures(self) -> dict[str, float]:
         figures = {"beta": self.beta, **self.aggregates, **self.wealth.inequality()}
-        figures["mass_at_limit"] = self.wealth.mass_at_limit
-        figures["grid_error"] = self.grid_error
-        return listing(self, figures)
+        return figures | {"mass_at_limit": self.wealth.mass_at_limit, "grid_error": self.grid_error}
 
     def __repr__(self) -> str:
         return (

@@ -8,17 +8,17 @@ from numpy.typing import ArrayLike
 
 from ctmodels._arguments import checked
 from ctmodels._checks import array, count, frozen
-from ctmodels._summary import Summary
+from ctmodels._summary import Summary, listing
 from ctmodels._typing import FloatArray, IntArray, Seed
 from ctmodels.discrete import _ages, _value
 from ctmodels.discrete._grid import every_other
 from ctmodels.discrete._panel import Panel, checked_states, saving_at
 from ctmodels.discrete._population import Cohort, follow_cohort
-from ctmodels.discrete._report import listing
 from ctmodels.errors import ConvergenceError, InputError
 from ctmodels.income._paths import panel_shape
 from ctmodels.income.age import AgeDependentChain
 from ctmodels.income.chain import MarkovChain
+from ctmodels.utility import inverse_utility, utility
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -200,7 +200,7 @@ class LifeCycleSolution:
         figures["grid_error"] = self.grid_error
         means = self.profiles()[["alive", "income", "consumption", "assets"]].iloc[::10]
         table = means.reset_index().to_string(index=False, float_format="{:.4f}".format)
-        return Summary.of(listing(self, figures), table)
+        return Summary.of(listing(repr(self), figures), table)
 
     def simulate(self, n: int, *, seed: Seed = None) -> Panel:
         """Draw ``n`` lives on the chain, each to the last age; weight the ages by ``alive``."""
@@ -270,6 +270,4 @@ class LifeCycleSolution:
         """The constant consumption worth as much as a life whose first state is not yet drawn."""
         gamma, first = self._life.gamma, self.equivalent_consumption[0].T
         worth = np.array([np.interp(self._first_wealth, self._nodes, row) for row in first])
-        return float(
-            _value.inverse_utility(self.model._laws[0] @ _value.utility(worth, gamma), gamma)
-        )
+        return float(inverse_utility(self.model._laws[0] @ utility(worth, gamma), gamma))

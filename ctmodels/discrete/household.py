@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ctmodels._arguments import checked
-from ctmodels._checks import array, count, frozen, generator, number
-from ctmodels._summary import Summary
+from ctmodels._checks import array, count, frozen, generator, number_fields
+from ctmodels._summary import Summary, listing
 from ctmodels._typing import FloatArray, Seed
 from ctmodels.discrete import _value
 from ctmodels.discrete._grid import (
@@ -19,36 +19,15 @@ from ctmodels.discrete._grid import (
     solve_on_grid,
     solve_policy_on_grid,
 )
+from ctmodels.discrete._inputs import check_levels, require_earnings
 from ctmodels.discrete._panel import EulerErrors, Panel, checked_states, saving_at
-from ctmodels.discrete._report import listing
 from ctmodels.discrete._steady import Problem, Steady, saving_policy, solve_steady
 from ctmodels.distribution import WealthDistribution
 from ctmodels.errors import InputError, NoEquilibriumError
 from ctmodels.income._paths import draw_states, panel_shape
-from ctmodels.income._states import require_levels
 from ctmodels.income.chain import MarkovChain
 from ctmodels.inequality import statistics_if_defined
 from ctmodels.parameters import Parametrised
-
-
-def check_levels(income: Any, *kinds: type) -> None:
-    """Refuse anything but a chain of income levels."""
-    if not isinstance(income, kinds):
-        raise InputError(
-            f"income must be a MarkovChain; got {type(income).__name__}. Discretise a process "
-            "first, as in rouwenhorst(process, n=7).to_levels(), or use MarkovChain.from_poisson."
-        )
-    require_levels(income.values)  # type: ignore[attr-defined]
-
-
-def require_earnings(mean: float) -> None:
-    """Refuse a chain that keeps everyone in states without income."""
-    if not mean > 0:
-        raise InputError(
-            "Mean income is zero: households stay for ever in states that have none, and would "
-            "run their wealth down to nothing. Give those states a chance of leading to one with "
-            "income."
-        )
 
 
 @checked
@@ -91,10 +70,10 @@ class Household(Parametrised):
 
     def __post_init__(self) -> None:
         check_levels(self.income, MarkovChain)
-        self._set("r", number("r", self.r, above=-1))
-        self._set("beta", number("beta", self.beta, above=0, below=1))
-        self._set("gamma", number("gamma", self.gamma, above=0))
-        self._set("borrowing_limit", number("borrowing_limit", self.borrowing_limit))
+        number_fields(self, "r", above=-1)
+        number_fields(self, "beta", above=0, below=1)
+        number_fields(self, "gamma", above=0)
+        number_fields(self, "borrowing_limit")
         require_earnings(float(self.income.stationary @ self.income.values))
         if self.r > 0 and self._problem.limiting_mpc == 0:
             raise InputError(
@@ -281,7 +260,7 @@ class HouseholdSolution:
             figures |= statistics_if_defined(self.wealth.inequality)
             figures["mass_at_limit"] = self.wealth.mass_at_limit
             figures["grid_error"] = self.grid_error
-        return listing(self, figures | {"euler_error": self.euler_errors().mean})
+        return listing(repr(self), figures | {"euler_error": self.euler_errors().mean})
 
     @cached_property
     def _saving(self) -> FloatArray:

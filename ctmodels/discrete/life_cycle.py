@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ctmodels._arguments import checked
-from ctmodels._checks import array, count, fractions, frozen, number
+from ctmodels._checks import array, count, fractions, frozen, number, number_fields
 from ctmodels._typing import FloatArray
 from ctmodels.discrete._ages import Life
 from ctmodels.discrete._calibration import solve_life_cycle
+from ctmodels.discrete._inputs import check_levels, one_of, require_earnings
 from ctmodels.discrete._steady import floored
 from ctmodels.discrete.cohort import LifeCycleSolution
-from ctmodels.discrete.household import check_levels, require_earnings
 from ctmodels.errors import InputError, ModelWarning, caller_level
 from ctmodels.income.age import AgeDependentChain
 from ctmodels.income.chain import MarkovChain
@@ -109,7 +109,7 @@ class LifeCycle(Parametrised):
             self._set("wealth_income", _DEFAULT_WEALTH_INCOME)
         limits["wealth_income" if self.beta is None else "beta"] = {"above": 0}
         for name, limit in limits.items():
-            self._set(name, number(name, getattr(self, name), **limit))
+            number_fields(self, name, **limit)
         number("borrowing_limit", self.borrowing_limit, at_most=0)
 
     def _check_ages(self) -> None:
@@ -135,9 +135,7 @@ class LifeCycle(Parametrised):
 
     def replace(self, **changes: Any) -> Self:
         """Return a copy with other parameters; ``beta`` and ``wealth_income`` free each other."""
-        if changes.get("beta") is not None or changes.get("wealth_income") is not None:
-            changes = {"beta": None, "wealth_income": None} | changes
-        return super().replace(**changes)
+        return super().replace(**one_of(changes, "beta", "wealth_income"))
 
     def solve(self, grid: ArrayLike | int | None = None, *, tol: float = 1e-7) -> LifeCycleSolution:
         """Solve by backward induction, and calibrate ``beta`` unless it is given.

@@ -13,13 +13,14 @@ from ctmodels._checks import choice
 from ctmodels.errors import InputError, ModelWarning, caller_level
 from ctmodels.income.autoregressive import AR1, VAR1, StochasticVolatility
 from ctmodels.income.bins import binning, two_stage_binning
+from ctmodels.income.chain import Chain
 from ctmodels.income.classical import rouwenhorst, tauchen, tauchen_hussey
 from ctmodels.income.components import PersistentTransitory, VarianceTypes
 from ctmodels.income.correlated import galindev_lkhagvasuren
 from ctmodels.income.garch import GARCH
 from ctmodels.income.garch_cells import duan_simonato, janssens
 from ctmodels.income.guvenen import GuvenenProcess
-from ctmodels.income.hmm.fit import Chain, hidden_markov
+from ctmodels.income.hmm.fit import hidden_markov
 from ctmodels.income.maximum_entropy import farmer_toda
 from ctmodels.income.process import Process
 from ctmodels.income.shocks import NormalMixture

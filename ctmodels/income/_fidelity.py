@@ -13,11 +13,9 @@ from ctmodels._typing import FloatArray
 from ctmodels.errors import InputError, ModelWarning, caller_level
 from ctmodels.income.age import AgeDependentChain
 from ctmodels.income.autoregressive import VAR1
-from ctmodels.income.chain import MarkovChain
+from ctmodels.income.chain import Chain, MarkovChain
 from ctmodels.income.guvenen import GuvenenProcess
 from ctmodels.income.process import StationaryProcess
-
-Chain = MarkovChain | AgeDependentChain
 
 # Coarse chains are always somewhat off: Aiyagari's (1994) seven states overstate the standard
 # deviation by 17%. These limits let such chains pass, and catch those of another process.

@@ -2,40 +2,23 @@
 
 import numpy as np
 
+from ctmodels._numerics.gth import banded_law
 from ctmodels._numerics.jit import kernel
 from ctmodels._typing import FloatArray, IntArray
 
 
 def gth(matrix: FloatArray) -> FloatArray:
-    """Return the stationary law of an irreducible chain; the diagonal is ignored.
-
-    The elimination of Grassmann, Taksar and Heyman (1985) never subtracts, so even tiny
-    probabilities come out with full relative accuracy. A reducible chain may give NaN.
-    """
-    return _eliminate(np.array(matrix, dtype=np.float64, order="C"))
+    """Return the stationary law of an irreducible chain; a reducible one may give NaN."""
+    return _dense_law(np.array(matrix, dtype=np.float64, order="C"))
 
 
 @kernel
-def _eliminate(a: FloatArray) -> FloatArray:
-    n = a.shape[0]
-    for k in range(n - 1, 0, -1):
-        leaving = 0.0
-        for j in range(k):
-            leaving += a[k, j]
-        for i in range(k):
-            a[i, k] /= leaving
-            for j in range(k):
-                a[i, j] += a[i, k] * a[k, j]
-    law = np.empty(n)
-    law[0] = 1.0
-    for k in range(1, n):
-        law[k] = 0.0
-        for i in range(k):
-            law[k] += law[i] * a[i, k]
-        total = 1.0 + law[k]
-        for i in range(k + 1):
-            law[i] /= total
-    return law
+def _dense_law(matrix: FloatArray) -> FloatArray:
+    n = len(matrix)
+    row, first, end = np.empty(n, np.int64), np.empty(n, np.int64), np.empty(n, np.int64)
+    for p in range(n):
+        row[p], first[p], end[p] = p * n, 0, n
+    return banded_law(matrix.reshape(n * n), row, first, end)
 
 
 def recurrent_classes(matrix: FloatArray) -> list[IntArray]:

@@ -249,3 +249,6 @@ class MarkovChain(States):
         if not hasattr(income, "levels"):
             raise InputError(f"income must be a PoissonIncome; got {type(income).__name__}.")
         return cls(states=np.asarray(income.levels), transition=income.transition(period))
+
+
+Chain = MarkovChain | AgeDependentChain

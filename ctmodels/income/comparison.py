@@ -15,8 +15,8 @@ from ctmodels._typing import FloatArray, Seed
 from ctmodels.errors import InputError
 from ctmodels.income._observations import Observations, observe
 from ctmodels.income.age import AgeDependentChain
-from ctmodels.income.chain import MarkovChain
-from ctmodels.income.hmm.fit import Chain, fit_noise
+from ctmodels.income.chain import Chain, MarkovChain
+from ctmodels.income.hmm.fit import fit_noise
 from ctmodels.income.moments import Moments, discrete_moments, sample_moments
 from ctmodels.income.process import Process, StationaryProcess
 

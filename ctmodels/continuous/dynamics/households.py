@@ -28,9 +28,7 @@ from ctmodels.continuous.scheme.fokker_planck import WEIGHT
 from ctmodels.continuous.scheme.solver import Solver
 from ctmodels.continuous.scheme.tangents import D_FALL, D_RISE, D_THETA
 from ctmodels.continuous.scheme.top import Top
-from ctmodels.continuous.stationary.totals import Population
-
-_FAR = 1e3  # wealth, over the grid's top, at which resources are taken to be linear
+from ctmodels.continuous.stationary.totals import FAR, Population
 
 
 class Total(NamedTuple):
@@ -97,7 +95,7 @@ class LinearHouseholds:
             tangents.flow_source(terms, own, *point, crossing, inflow[k], *settings)
         pool, returns = self._pool_inflow(reaction), np.zeros((*solver.shape, 4))
         if solver.top is not None:
-            beyond, far = self.population.beyond, _FAR * solver.grid[-1] * np.array([1.0, 2.0])
+            beyond, far = self.population.beyond, FAR * solver.grid[-1] * np.array([1.0, 2.0])
             pool += np.einsum("tj,jkd->tkd", beyond, table.generator)
             pool -= beyond[..., None] * table.death
             for k, change in enumerate(changes):

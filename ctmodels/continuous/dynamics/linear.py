@@ -18,7 +18,6 @@ from ctmodels.continuous.dynamics.clock import Clock
 from ctmodels.continuous.dynamics.households import Inputs, LinearHouseholds, Total
 from ctmodels.continuous.dynamics.modes import Dated, Modes
 from ctmodels.continuous.problem import HouseholdProblem, difference
-from ctmodels.continuous.scheme import readout
 from ctmodels.continuous.scheme.solver import Solver
 from ctmodels.errors import InputError
 
@@ -73,9 +72,8 @@ class Linearization:
             "consumption": means.consumption(solver, population),
             "efficiency": means.efficiency(self._household),
         }
-        spent = np.vdot(population.mass, population.consumed)
-        spent += np.sum(population.beyond * readout.rich_mpc(solver))
-        levels = {"wealth": solver.mean, "consumption": float(spent), "efficiency": 1.0}
+        spent = population.consumption(solver)
+        levels = {"wealth": solver.mean, "consumption": spent, "efficiency": 1.0}
         self.point = Point(economy, r, self.accounts | levels, dict.fromkeys(economy._stocks, 0.0))
         self._neighbours: dict[str, tuple[Point, Point, float]] = {}
         self._blocks: list[tuple[list[str], Inputs]] = []

@@ -9,9 +9,8 @@ from ctmodels.continuous.dynamics.households import Total
 from ctmodels.continuous.scheme import readout
 from ctmodels.continuous.scheme.arrays import MOVE, THETA
 from ctmodels.continuous.scheme.solver import Solver
-from ctmodels.continuous.stationary.totals import Population
+from ctmodels.continuous.stationary.totals import FAR, Population
 
-_FAR = 1e3  # wealth, over the grid's top, at which the accounts are taken to be linear
 _STEP = 1e-6  # of a central difference, relative to consumption
 
 
@@ -57,7 +56,7 @@ def accounts(household: Any, solver: Solver, population: Population) -> dict[str
         return {name: between(more[name] - less[name]) / step for name in level}
 
     by_consumed, by_earned = slopes(_STEP * consumed, 0.0), slopes(0.0, _STEP * earned)
-    far = _FAR * np.abs(solver.grid).max() * np.array([1.0, 2.0]).reshape(2, 1, 1, 1)
+    far = FAR * np.abs(solver.grid).max() * np.array([1.0, 2.0]).reshape(2, 1, 1, 1)
     at_top, totals = household._accounts(far, consumed[:, -1:], earned[:, -1:]), {}
     for name, flow in level.items():
         here, there = np.broadcast_to(flow, ends.shape)

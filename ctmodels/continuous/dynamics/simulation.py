@@ -7,6 +7,7 @@ import numpy as np
 
 from ctmodels import _checks
 from ctmodels._numerics.jit import inline, kernel
+from ctmodels._numerics.lookup import nearest_segment, pick
 from ctmodels._typing import FloatArray, IntArray, Seed
 from ctmodels.continuous.scheme import readout
 from ctmodels.continuous.scheme.solver import Solver
@@ -26,7 +27,7 @@ class _Risks(NamedTuple):
     return_sd: float
     death_rate: float
     newborn_wealth: float
-    newborn_cumulative: FloatArray
+    newborn_states: FloatArray
     ceiling: float
 
 
@@ -51,7 +52,7 @@ def simulate(
         problem.return_sd,
         problem.death_rate,
         problem.newborn_wealth,
-        np.cumsum(problem.newborn_states),
+        problem.newborn_states.copy(),
         math.inf if problem.unbounded else float(grid[-1]),
     )
     wealth, income, consumption = np.empty((3, households, periods))
@@ -93,23 +94,11 @@ def _flows(
 @inline
 def _drift(grid: FloatArray, saving: FloatArray, a: float, j: int, i: int) -> tuple[float, int]:
     """Return saving at ``a``, and its cell, searching from cell ``i``."""
-    while i > 0 and a < grid[i]:
-        i -= 1
-    while i < grid.size - 2 and a > grid[i + 1]:
-        i += 1
+    i = nearest_segment(grid, a, i)
     share = max((a - grid[i]) / (grid[i + 1] - grid[i]), 0.0)
     if i == 0 and saving[0, j] == 0.0:
         share = math.sqrt(share)  # This is what brings households to the limit in finite time.
     return saving[i, j] + share * (saving[i + 1, j] - saving[i, j]), i
-
-
-@inline
-def _destination(generator: FloatArray, j: int, draw: float) -> int:
-    left, target = -draw * generator[j, j], j
-    for k in range(generator.shape[0]):
-        if k != j and generator[j, k] > 0.0 and left >= 0.0:
-            left, target = left - generator[j, k], k
-    return target
 
 
 @inline
@@ -152,10 +141,8 @@ def _advance(
                         a *= _lognormal(risks.return_sd * math.sqrt(dt), rng)
                 if wait < left and risks.death_rate and rng.random() * hazard < risks.death_rate:
                     a, born = risks.newborn_wealth * _lognormal(NEWBORN_LOG_SD, rng), born + 1
-                    j, draw = 0, rng.random()
-                    while j < saving.shape[1] - 1 and risks.newborn_cumulative[j] < draw:
-                        j += 1
+                    j = pick(risks.newborn_states, rng.random())
                 elif wait < left:
-                    j = _destination(risks.generator, j, rng.random())
+                    j = pick(risks.generator[j], -rng.random() * risks.generator[j, j])
                 left -= wait
             wealth[h, t], state[h, t], heirs[h, t] = a, j, born

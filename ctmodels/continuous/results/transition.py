@@ -23,6 +23,7 @@ from ctmodels.continuous.results.aggregates import aggregates_at
 from ctmodels.continuous.results.endpoints import Gains, baseline_on, find_ends
 from ctmodels.continuous.scheme import fokker_planck, readout
 from ctmodels.continuous.scheme.solver import MAX_BLOCK_ENTRIES, Solver
+from ctmodels.continuous.stationary.totals import Population
 from ctmodels.distribution import WealthDistribution
 from ctmodels.errors import InputError, ModelWarning, caller_level
 from ctmodels.inequality import statistics_if_defined
@@ -233,8 +234,7 @@ class Transition:
         value, worth = (np.vdot(shares * self._start.held, x) for x in self._baseline)
         for date, (point, law) in enumerate(zip(self._points, self.wealth, strict=True)):
             solver, mass = sweeper.at(date), shares * sweeper.mass[date]
-            spent = np.vdot(mass, readout.spending(solver)[0])
-            spent += np.sum(shares[:, 0] * sweeper.beyond[date] * readout.rich_mpc(solver))
+            spent = Population.of(solver, mass, sweeper.beyond[date]).consumption(solver)
             row = aggregates_at(point._replace(totals={**point.totals, "consumption": spent}))
             change = np.vdot(held_by(solver, mass), sweeper.value[date]) - value
             gain = self._gains.share(change / worth) if self._same_tastes else np.nan

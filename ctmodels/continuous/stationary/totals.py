@@ -13,7 +13,7 @@ from ctmodels.continuous.scheme.fokker_planck import WEIGHT
 from ctmodels.continuous.scheme.solver import Solver
 from ctmodels.continuous.scheme.tangents import D_ABOVE, D_BELOW, D_THETA
 
-_FAR = 1e3  # wealth, over the grid's top, at which the accounts are taken to be linear
+FAR = 1e3  # wealth, over the grid's top, at which resources and accounts are taken to be linear
 
 
 class Population(NamedTuple):
@@ -54,6 +54,11 @@ class Population(NamedTuple):
         """Return this population plus ``step`` times a change."""
         return Population(*(x + step * d_x for x, d_x in zip(self, change, strict=True)))
 
+    def consumption(self, solver: Solver) -> float:
+        """Return mean consumption, with what is consumed out of the wealth past the grid."""
+        on_grid = np.vdot(self.mass, self.consumed)
+        return float(on_grid + np.sum(self.beyond * readout.rich_mpc(solver)))
+
     def totals(self, household: Any, solver: Solver) -> dict[str, float]:
         """Return the mean of each of the household's accounts."""
         grid, n = solver.grid, solver.grid.size
@@ -61,7 +66,7 @@ class Population(NamedTuple):
         if not by_choice:
             return {}
         # The part that depends on wealth is taken at the nodes, the ghost node and two far points.
-        far, past = _FAR * (grid[-1] - grid[0]), float(self.beyond.sum())
+        far, past = FAR * (grid[-1] - grid[0]), float(self.beyond.sum())
         points = np.append(grid, [grid[-1] + solver.nodes.width[-1], far, 2.0 * far])
         moving = np.einsum("knj->n", self.shifted)
         rising = np.einsum("knj,knj->n", self.shifted, solver.policy[..., MOVE] > 0)

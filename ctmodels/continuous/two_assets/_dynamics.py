@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ctmodels._numerics.jit import inline, kernel
+from ctmodels._numerics.lookup import nearest_segment, pick
 from ctmodels._typing import FloatArray, IntArray
 from ctmodels.continuous.two_assets._cells import cell_edges
 from ctmodels.continuous.two_assets._grids import interpolate, locate
@@ -96,10 +97,7 @@ _bilinear = inline(_between_nodes)
 @inline
 def _cell(nodes: FloatArray, x: float, cell: int) -> tuple[int, float]:
     """Return the cell of ``x``, searching from ``cell``, and its place there."""
-    while cell > 0 and x < nodes[cell]:
-        cell -= 1
-    while cell < nodes.size - 2 and x > nodes[cell + 1]:
-        cell += 1
+    cell = nearest_segment(nodes, x, cell)
     return cell, (x - nodes[cell]) / (nodes[cell + 1] - nodes[cell])
 
 
@@ -121,21 +119,9 @@ def _velocity(
 @inline
 def _moved(nodes: FloatArray, x: float, change: float) -> float:
     """Return ``x + change``, within the grid. A step stops at zero, where the drift jumps."""
-    return (
-        0.0
-        if x * (x + change) < 0.0 and nodes[0] <= 0.0
-        else min(max(x + change, nodes[0]), nodes[-1])
-    )
-
-
-@inline
-def _pick(weights: FloatArray, level: float) -> int:
-    """Return the index at which the running sum of ``weights`` passes ``level``."""
-    picked = 0
-    for index in range(weights.size):
-        if weights[index] > 0.0 and level >= 0.0:
-            level, picked = level - weights[index], index
-    return picked
+    if x * (x + change) < 0.0 and nodes[0] <= 0.0:
+        return 0.0
+    return min(max(x + change, nodes[0]), nodes[-1])
 
 
 @kernel
@@ -174,8 +160,8 @@ def _advance(
                 if wait < left:
                     event = rng.random() * (leaving[k] + death_rate)
                     if event < death_rate:
-                        b, a, k, died = 0.0, grid.illiquid[0], _pick(births, event), died + 1
+                        b, a, k, died = 0.0, grid.illiquid[0], pick(births, event), died + 1
                     else:
-                        k = _pick(rates[k], event - death_rate)
+                        k = pick(rates[k], event - death_rate)
                 left -= wait
             liquid[h, t], illiquid[h, t], state[h, t], deaths[h, t] = b, a, k, died

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ctmodels._numerics.vector_math import scaled_exp, scaled_log
+from ctmodels._numerics.power import power
 from ctmodels._typing import FloatArray
 from ctmodels.continuous.two_assets import _choices, _grids
 from ctmodels.continuous.two_assets._chain import Chain
@@ -141,7 +141,6 @@ def budget_on(problem: Problem, grid: Grid) -> Budget:
 
 
 def _power(x: FloatArray, exponent: float) -> FloatArray:
-    logs, result = np.empty(x.size), np.empty(x.size)
-    scaled_log(x.reshape(-1), 1.0, logs)
-    scaled_exp(logs, exponent, result)
+    result = np.empty(x.size)
+    power(x.reshape(-1), exponent, result)
     return result.reshape(x.shape)

@@ -53,10 +53,10 @@ class TwoAssetEconomy(TwoAssetSavers):
                 "Give either r, the liquid rate, or bond_supply, which the liquid rate then "
                 "clears. Set the other to None."
             )
-        self._check("bond_supply" if self.r is None else "r")
-        self._check("alpha", above=0, below=1)
-        self._check("delta", at_least=0)
-        self._check("tfp", above=0)
+        _checks.number_fields(self, "bond_supply" if self.r is None else "r")
+        _checks.number_fields(self, "alpha", above=0, below=1)
+        _checks.number_fields(self, "delta", at_least=0)
+        _checks.number_fields(self, "tfp", above=0)
 
     def household(self, illiquid_return: float, r: float) -> TwoAssetHousehold:
         """Return the households' problem at these returns. Its ``w`` is the wage after tax."""

@@ -65,14 +65,12 @@ class TwoAssetSavers(Parametrised):
         check_income(self.income)
         if self.income.effects.size > 1:
             raise InputError("Two assets have no permanent types. Set fixed_effect_sd to 0.")
-        self._check("gamma", "rho", above=0)
-        self._check("borrowing_limit", at_most=0)
-        self._check("borrowing_wedge", "convex_cost", "cost_offset", "death_rate", at_least=0)
-        self._check("linear_cost", "contribution", at_least=0, below=1)
-
-    def _check(self, *names: str, **limits: float) -> None:
-        for name in names:
-            self._set(name, _checks.number(name, getattr(self, name), **limits))
+        _checks.number_fields(self, "gamma", "rho", above=0)
+        _checks.number_fields(self, "borrowing_limit", at_most=0)
+        _checks.number_fields(
+            self, "borrowing_wedge", "convex_cost", "cost_offset", "death_rate", at_least=0
+        )
+        _checks.number_fields(self, "linear_cost", "contribution", at_least=0, below=1)
 
 
 @checked
@@ -131,8 +129,8 @@ class TwoAssetHousehold(TwoAssetSavers):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._check("r", "illiquid_return")
-        self._check("w", above=0)
+        _checks.number_fields(self, "r", "illiquid_return")
+        _checks.number_fields(self, "w", above=0)
 
     @classmethod
     def for_surveys(cls, **changes: Any) -> Self:

@@ -177,23 +177,13 @@ class TwoAssetSolution:
     def simulate(
         self, n: int, periods: int = 1, *, period: float = 1.0, seed: Seed = 0
     ) -> "pd.DataFrame":
-        """Simulate a panel that starts from the stationary law.
+        """Simulate both assets of households that start from the stationary law.
 
-        Parameters
-        ----------
-        n, periods : int
-            The numbers of households and of periods; one period gives a cross-section.
-        period : float
-            Years between observations.
-        seed : int
-
-        Returns
-        -------
-        pandas.DataFrame
-            One row for each ``household`` and ``period``, with ``liquid``, ``illiquid``,
-            ``net_worth``, ``state``, and the flows of labour ``income``, ``consumption`` and
-            ``deposit``. A newborn takes the place of a household that dies, and ``generation``
-            counts how often that has happened.
+        There are ``n`` households, each seen ``periods`` times, ``period`` years apart. The table
+        has one row for each ``household`` and ``period``, with ``liquid``, ``illiquid``,
+        ``net_worth``, ``state``, and the flows of labour ``income``, ``consumption`` and
+        ``deposit``. A newborn takes the place of a household that dies, and ``generation`` counts
+        how often that has happened.
         """
         n, periods = _checks.count("n", n), _checks.count("periods", periods)
         _checks.count("n times periods", n * periods, at_most=_checks.MAX_DRAWS // 10)

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.special import logsumexp
 
+from ctmodels._summary import Summary
 from ctmodels._typing import FloatArray
+from ctmodels.utility import inverse_utility, utility
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -60,11 +61,13 @@ class RiskComparison:
         names = ("homogeneous", "heterogeneous")
         return pd.DataFrame({name: getattr(self, name).statistics() for name in names})
 
-    def summary(self) -> str:
+    def summary(self) -> Summary:
         """Return the table and the gains as text."""
         gains = [f"  {name:<20}{gain:>9.3%}" for name, gain in self.gains_by_state().items()]
         table = self.table().to_string(float_format="{:.5g}".format)
-        return "\n".join([table, "", f"{'Welfare gain':<22}{self.welfare_gain:>9.3%}", *gains])
+        return Summary.of(
+            table, "\n".join([f"{'Welfare gain':<22}{self.welfare_gain:>9.3%}", *gains])
+        )
 
     def __repr__(self) -> str:
         return f"RiskComparison(welfare_gain={self.welfare_gain:.4g})"
@@ -77,10 +80,8 @@ class RiskComparison:
 
     def _certainty_equivalent(self, consumption: FloatArray, mass: FloatArray) -> float:
         """The sure consumption whose utility is the mean utility of ``consumption``."""
-        held, power = mass > 0, 1 - self.heterogeneous.economy.gamma
+        held, gamma = mass > 0, self.heterogeneous.economy.gamma
         if not held.any():
             return np.nan
-        logs, shares = np.log(consumption[held]), mass[held] / mass[held].sum()
-        if abs(power) < 1e-7:
-            return float(np.exp(shares @ logs))
-        return float(np.exp(logsumexp(power * logs, b=shares) / power))
+        mean_utility = np.average(utility(consumption[held], gamma), weights=mass[held])
+        return float(inverse_utility(np.asarray(mean_utility), gamma))

@@ -10,8 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ctmodels._arguments import checked
-from ctmodels._checks import number
+from ctmodels._checks import number_fields
+from ctmodels._summary import Summary, listing
 from ctmodels._typing import FloatArray
+from ctmodels.discrete._inputs import one_of
 from ctmodels.discrete.aiyagari import Aiyagari, Equilibrium
 from ctmodels.discrete.earnings_risk.comparison import RiskComparison
 from ctmodels.discrete.household import HouseholdSolution
@@ -40,14 +42,8 @@ class EarningsRisk(Parametrised):
 
     Parameters
     ----------
-    gamma : float
-        Relative risk aversion; 1 is log utility.
-    beta : float, optional
-        The discount factor; 0.974 if ``r`` is not given either.
-    r : float, optional
-        The interest rate, net of depreciation.
-    alpha, delta, tfp : float
-        Capital's share, depreciation and total factor productivity.
+    gamma, beta, r, alpha, delta, tfp : float
+        As in `Aiyagari`, but ``beta`` is 0.974 if ``r`` is not given either.
     mu : float
         Unemployment benefits, as a fraction of the wage.
     income : RiskChain
@@ -76,7 +72,7 @@ class EarningsRisk(Parametrised):
     def __post_init__(self) -> None:
         if not isinstance(self.income, RiskChain):
             raise InputError(f"income must be a RiskChain; got {type(self.income).__name__}.")
-        self._set("mu", number("mu", self.mu, at_least=0))
+        number_fields(self, "mu", at_least=0)
         if self.tax >= 1:
             raise InputError(f"Benefits of mu={self.mu:g} need a tax of {self.tax:.0%}. Lower mu.")
         if self.beta is None and self.r is None:
@@ -86,8 +82,7 @@ class EarningsRisk(Parametrised):
 
     def replace(self, **changes: Any) -> Self:
         """Return a copy with other parameters. Giving ``r`` frees ``beta``, and the reverse."""
-        given = {name for name in ("beta", "r") if changes.get(name) is not None}
-        return super().replace(**({"beta": None, "r": None} if given else {}) | changes)
+        return super().replace(**one_of(changes, "beta", "r"))
 
     @property
     def hours(self) -> float:
@@ -218,8 +213,6 @@ class RiskEquilibrium:
         twin = self.economy.homogeneous().replace(beta=self.beta)
         return RiskComparison(self, twin.solve(self.grid))
 
-    def summary(self) -> str:
+    def summary(self) -> Summary:
         """Return prices, aggregates and inequality as text."""
-        insurance = list(self.aggregates.items())[len(self._solved.aggregates) :]
-        lines = [f"  {name:<16}{value:>12.6g}" for name, value in insurance]
-        return "\n".join([f"Risk{self._solved.summary()}", *lines])
+        return listing(repr(self), self._solved._figures() | self.aggregates)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import ClassVar, Literal, overload
 
 from ctmodels._arguments import checked
-from ctmodels._checks import choice, count, number
+from ctmodels._checks import choice, count, number, number_fields
 from ctmodels.discrete.growth._system import System
 from ctmodels.discrete.growth.loglinear import LogLinearSolution
 from ctmodels.discrete.growth.projection import GlobalSolution
@@ -42,17 +42,13 @@ class _Growth(Parametrised):
     _CHECKS_ITS_FIELDS = True
 
     def __post_init__(self) -> None:
-        self._check("alpha", "beta", above=0, below=1)
-        self._check("delta", above=0, at_most=1)
-        self._check("persistence", "discount_persistence", above=-1, below=1)
-        self._check("innovation_sd", "discount_sd", at_least=0)
+        number_fields(self, "alpha", "beta", above=0, below=1)
+        number_fields(self, "delta", above=0, at_most=1)
+        number_fields(self, "persistence", "discount_persistence", above=-1, below=1)
+        number_fields(self, "innovation_sd", "discount_sd", at_least=0)
         log_capital = math.log(self.alpha / (1 / self.beta - 1 + self.delta)) / (1 - self.alpha)
         if abs(log_capital) > 300:
             raise InputError(f"At alpha={self.alpha:g}, capital is out of floating-point range.")
-
-    def _check(self, *names: str, **limits: float) -> None:
-        for name in names:
-            self._set(name, number(name, getattr(self, name), **limits))
 
     @property
     def steady_state(self) -> dict[str, float]:
@@ -160,7 +156,7 @@ class Hansen(_Growth):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._check("phi", below=0)
+        number_fields(self, "phi", below=0)
 
     def _steady_labor(self, w: float, consumption_per_hour: float) -> float:
         return w / (-self.phi * consumption_per_hour)
@@ -192,7 +188,7 @@ class RepresentativeAgent(_Growth):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._check("gamma", above=0)
+        number_fields(self, "gamma", above=0)
 
     def _steady_labor(self, w: float, consumption_per_hour: float) -> float:
         return 1.0

@@ -11,9 +11,8 @@ from numpy.typing import ArrayLike
 
 from ctmodels._checks import count, generator
 from ctmodels._numerics.jit import kernel
-from ctmodels._summary import Summary
+from ctmodels._summary import Summary, listing
 from ctmodels._typing import FloatArray, IntArray, Seed
-from ctmodels.discrete._report import listing
 from ctmodels.discrete.growth._system import MAX_PERIODS, System
 from ctmodels.discrete.growth.loglinear import LogLinearSolution
 from ctmodels.errors import ConvergenceError, InputError
@@ -74,7 +73,7 @@ class GlobalSolution:
 
     def summary(self) -> Summary:
         """The accuracy of the solution, and the deterministic steady state."""
-        return listing(self, self.steady_state)
+        return listing(repr(self), self.steady_state)
 
     def consume(
         self, capital: ArrayLike, productivity: ArrayLike = 1.0, discount: ArrayLike = 1.0

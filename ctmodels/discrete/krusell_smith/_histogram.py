@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ctmodels._numerics.jit import inline, kernel
+from ctmodels._numerics.lookup import nearest_segment
 from ctmodels._typing import FloatArray, IntArray
-from ctmodels.discrete._egm import mix, nearest_segment
+from ctmodels.discrete._egm import mix
 from ctmodels.discrete.krusell_smith._environment import Environment
 from ctmodels.discrete.krusell_smith._households import Households, polynomial_weights
 

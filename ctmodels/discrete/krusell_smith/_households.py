@@ -11,9 +11,9 @@ import numpy as np
 
 from ctmodels._numerics.anderson import fixed_point
 from ctmodels._numerics.jit import kernel
+from ctmodels._numerics.power import power
 from ctmodels._typing import FloatArray
 from ctmodels.discrete._egm import invert_euler, mix
-from ctmodels.discrete._power import power
 from ctmodels.discrete.krusell_smith._environment import Environment
 from ctmodels.errors import ConvergenceError, NoEquilibriumError
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ctmodels import _checks
 from ctmodels._arguments import checked
+from ctmodels._summary import Summary, listing
 from ctmodels._typing import FloatArray, Seed
 from ctmodels.discrete.krusell_smith._employment import STATES
 from ctmodels.discrete.krusell_smith._euler import euler_errors
@@ -148,7 +149,7 @@ class KrusellSmithSolution(Simulation, Generic[_Economy]):
         path = follow(problem, consumption, mass, states, self._path.burn_in)
         return Simulation(problem, law, consumption, path)
 
-    def summary(self) -> str:
+    def summary(self) -> Summary:
         """Return the law of motion, the aggregates, inequality and accuracy as text."""
         means = self.series[["capital", "output", "consumption", "r", "w"]].mean()
         blocks = {
@@ -158,16 +159,14 @@ class KrusellSmithSolution(Simulation, Generic[_Economy]):
         }
         if not self._problem.environment.is_riskless and self.series["investment"].min() > 0:
             blocks["Moments of HP-filtered logs"] = self.moments()
-        lines = [
+        law = self.law_of_motion.to_string(float_format="{:.7f}".format)
+        return Summary.of(
             f"Krusell-Smith equilibrium, {self.iterations} iteration(s) on "
-            f"{len(self.series):,} periods\n\nlog K' = intercept + slope log K",
-            self.law_of_motion.to_string(float_format="{:.7f}".format),
-        ]
-        for title, values in blocks.items():
-            lines += [f"\n{title}", *(f"  {name:<20}{x:.6g}" for name, x in values.items())]
-        if not self._problem.environment.is_consistent:
-            lines.append(f"\n{_FIXED_CHAIN}")
-        return "\n".join(lines)
+            f"{len(self.series):,} periods",
+            f"log K' = intercept + slope log K\n{law}",
+            *(listing(title, figures) for title, figures in blocks.items()),
+            "" if self._problem.environment.is_consistent else _FIXED_CHAIN,
+        )
 
     @property
     def _r2(self) -> FloatArray:

@@ -17,13 +17,13 @@ from ctmodels.income._fidelity import check_chain
 from ctmodels.income._observations import Observations, observe
 from ctmodels.income.age import AgeDependentChain
 from ctmodels.income.autoregressive import AR1, VAR1
-from ctmodels.income.chain import MarkovChain
+from ctmodels.income.chain import Chain, MarkovChain
 from ctmodels.income.guvenen import GuvenenProcess
 from ctmodels.income.hmm._em import Ascent
 from ctmodels.income.hmm._logit import age_basis, logit_probabilities
 from ctmodels.income.hmm._model import SMALLEST_NOISE, Panel, Parameters, Restrictions
 from ctmodels.income.hmm._start import clustered_start
-from ctmodels.income.hmm.result import Chain, HiddenMarkovFit, summarize
+from ctmodels.income.hmm.result import HiddenMarkovFit, summarize
 from ctmodels.income.process import Process, StationaryProcess
 
 if TYPE_CHECKING:

@@ -14,10 +14,9 @@ from ctmodels.errors import ModelWarning, caller_level
 from ctmodels.income._matrix import normalized
 from ctmodels.income._observations import Observations, warn_if_drifting
 from ctmodels.income.age import AgeDependentChain
-from ctmodels.income.chain import MarkovChain
+from ctmodels.income.chain import Chain, MarkovChain
 from ctmodels.income.hmm._em import Ascent
 
-Chain = MarkovChain | AgeDependentChain
 _FEWEST_VISITS = 0.01
 _FEWEST_MOVES = 1e-9
 

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
+from ctmodels._numerics.power import power
 from ctmodels.discrete._egm import interpolate, invert_euler, lottery, mix, scatter
-from ctmodels.discrete._power import power
 
 GRID = np.geomspace(0.25, 30.25, 40) - 0.25
 seeds = st.integers(0, 2**32 - 1)
