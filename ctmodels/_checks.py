@@ -13,9 +13,9 @@ from ctmodels._annotations import quoted, shown
 from ctmodels._typing import FloatArray, Seed
 from ctmodels.errors import InputError, suggest
 
-MAX_NODES = 2_000_000
-MAX_STATES = 5_000
-MAX_DRAWS = 200_000_000
+MAX_NODES = 2_000_000  # of a grid: far more than accuracy needs, so more is taken for a slip
+MAX_STATES = 5_000  # of a chain, whose matrix then takes 200 MB
+MAX_DRAWS = 200_000_000  # in one simulation, at 1.6 GB for each array
 
 
 def number(

@@ -14,6 +14,8 @@ from ctmodels._typing import FloatArray, IntArray, Seed
 from ctmodels.errors import InputError
 from ctmodels.inequality import Lorenz
 
+_STEEPEST = 0.9  # tilt of the density within a cell; below 1 it stays positive at both ends
+
 
 @checked
 class WealthDistribution:
@@ -240,7 +242,7 @@ class WealthDistribution:
         left, right = slopes[:-1], slopes[1:]
         size = np.minimum(0.5 * np.abs(left + right), 2.0 * np.minimum(np.abs(left), np.abs(right)))
         slope = np.pad(np.where(left * right > 0, np.sign(left) * size, 0.0), 1)
-        return np.clip(0.5 * slope * self._width, -0.9, 0.9)
+        return np.clip(0.5 * slope * self._width, -_STEEPEST, _STEEPEST)
 
     def _locate(self, a: ArrayLike) -> tuple[FloatArray, IntArray, FloatArray]:
         """Return the points, their cells, and their positions in those cells from 0 to 1."""

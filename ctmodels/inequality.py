@@ -11,6 +11,7 @@ from ctmodels._typing import FloatArray
 from ctmodels.errors import InputError
 
 TOP_SHARES = {"top_1": 0.01, "top_5": 0.05, "top_20": 0.20}
+_NIL = 1e-7  # mean wealth below this share of its mean size is a cleared market in zero net supply
 
 
 class Lorenz:
@@ -29,7 +30,7 @@ class Lorenz:
         self._width = np.broadcast_to(width, center.shape)
         self._mean = float((center * self._mass).sum())
         # Sums of products, since BLAS would wake its threads for a survey's worth of rows.
-        if self._mean <= (tiny := 1e-7 * float((np.abs(center) * self._mass).sum())):
+        if self._mean <= (tiny := _NIL * float((np.abs(center) * self._mass).sum())):
             raise InputError(
                 "Wealth shares and the Gini coefficient divide by mean wealth, which is "
                 f"{'negative' if self._mean < -tiny else 'zero'} "
@@ -40,6 +41,11 @@ class Lorenz:
     @classmethod
     def of_sample(cls, values: ArrayLike, weights: ArrayLike | None = None) -> Self:
         """Return the curve of weighted observations, in any order; masked ones are left out."""
+        if weights is not None and np.size(weights) != np.size(values):
+            raise InputError(
+                f"There are {np.size(values):,} values and {np.size(weights):,} weights. Give one "
+                "weight for each value."
+            )
         if any(np.ma.isMaskedArray(column) for column in (values, weights)):
             hidden = np.ma.getmaskarray(np.ma.asarray(values))
             hidden = hidden | np.ma.getmask(0 if weights is None else weights)

@@ -11,7 +11,7 @@ import numpy as np
 from ctmodels._numerics.jit import kernel
 from ctmodels._typing import FloatArray
 
-_RIDGE = 1e-12
+_RIDGE = 1e-12  # keeps the weights finite when the latest residuals are almost parallel
 
 
 def fixed_point(

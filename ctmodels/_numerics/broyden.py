@@ -1,12 +1,16 @@
 """Broyden's (1965) update of an approximate Jacobian, for equations that are costly to evaluate."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ctmodels._typing import FloatArray
 
 
 def updated_jacobian(
-    jacobian: FloatArray, step: FloatArray, change: FloatArray, scales: FloatArray | float = 1.0
+    jacobian: FloatArray,
+    step: NDArray[np.floating],
+    change: FloatArray,
+    scales: FloatArray | float = 1.0,
 ) -> FloatArray:
     """Return the matrix nearest to ``jacobian`` that maps ``step`` to ``change``.
 

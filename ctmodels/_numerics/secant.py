@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 
 from ctmodels._numerics.roots import narrowed, safeguarded
 
-MAX_TRIALS = 100
+MAX_TRIALS = 100  # bisection alone reaches rounding error in about 60
 _JUMP_WIDTH = 1e-3  # of x_tol: a bracket this narrow whose values stay far from zero holds a jump
 _FLATTENING = 4.0  # where the function does not fall, the next step is this many times longer
 

@@ -21,8 +21,8 @@ from ctmodels.discrete._grid import (
 from ctmodels.discrete.cohort import LifeCycleSolution, Model
 from ctmodels.errors import ConvergenceError, ModelWarning, NoEquilibriumError, caller_level
 
-_DEFAULT_NODES, _MOST_NODES = 150, 2400
-_COARSE_NODES = 30
+_DEFAULT_NODES, _MOST_NODES = 150, 2400  # the grid starts with the first, and grows as needed
+_COARSE_NODES = 30  # of the grid on which beta is first found roughly
 _BETA_RANGE = 0.02, 2.0  # with a finite life, a discount factor above 1 is allowed
 _FIRST_BETA, _FIRST_STEP = 0.97, 0.02  # of the search, for a period of a year
 _COARSE_TOL = 1e-3  # of beta on the coarse grid, whose own error is about as large

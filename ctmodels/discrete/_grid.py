@@ -17,13 +17,13 @@ from ctmodels.inequality import Lorenz
 Solver = Callable[[Steady, float], Steady]
 
 DEFAULT_NODES = 500
-_COARSE_NODES = 70
-_COARSE_TOL = 1e-3
+_COARSE_NODES = 70  # of the pilot solution, which shows how far the grid must reach
+_COARSE_TOL = 1e-3  # of the pilot: its grid's own error is larger
 _TAIL = 1e-9  # share of wealth that an automatic grid may leave beyond half its length
 _CROWDED = 1e-6  # share of wealth on the last node at which a grid is too short
 _REACH = 300  # of a first grid, in multiples of mean wealth or of the highest income
 _SCALE = 3.0  # of the densely spaced part of a grid, in multiples of a low income
-_WIDENINGS = 4
+_WIDENINGS, _WIDER = 4, 30  # how often the pilot grid may be lengthened, and by what factor
 _TRIFLE = 0.01  # mean wealth below this share of mean income has its error measured against that
 GRID_TOL = 1e-3  # the grid error at which an automatic grid gets more nodes: the third digit
 _TOO_COARSE = 5e-3  # the error at which one that can get no more is worth a warning
@@ -188,7 +188,7 @@ def _pilot(solve: Solver, problem: Problem, wealth: float) -> Steady:
         pilot = solve(first_guess(problem, grid), _COARSE_TOL)
         if _tail(pilot)[-1] <= _TAIL:
             return pilot
-        top *= 30
+        top *= _WIDER
     raise NoEquilibriumError(
         f"Wealth has no stationary law below {pilot.grid[-1]:.3g}: households are so patient that "
         "they keep saving. Lower beta or r."

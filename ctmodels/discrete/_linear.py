@@ -21,9 +21,10 @@ from ctmodels.errors import ConvergenceError
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-_MAX_SWEEPS = 200
+_MAX_SWEEPS = 200  # for a discounted sum, before the sparse factorisation takes over
+# For the histogram; if elimination costs fewer than the first, none is tried.
 _FEW_SWEEPS, _MANY_SWEEPS = 15, 5000
-_MAX_ENTRIES = 10**8
+_MAX_ENTRIES = 10**8  # in the elimination: 0.8 GB
 _LEAST_EXIT = 1e-6  # of the probability of leaving a cell, so that absorbing cells do no harm
 _SHIFT = 1e-13  # of the inverse iteration for the stationary law
 

@@ -19,13 +19,14 @@ from ctmodels.discrete._egm import choose_saving, interpolate, lottery, mix, sca
 from ctmodels.discrete._linear import Moves, discounted_sum, stationary_mass
 from ctmodels.errors import ConvergenceError
 
-_MAX_NEWTON_STEPS = 2000
+_MAX_NEWTON_STEPS = 2000  # generous, because after setbacks they are plain steps of the method
 _FREE_SETBACKS = 4  # a kink that moves across the nodes causes a few, harmlessly
-_ROUNDING = 2e-14
+_ROUNDING = 2e-14  # the relative error that rounding leaves in the Euler equation
 
 
 def floored(net_income: FloatArray, highest: float, gamma: float) -> FloatArray:
     """Raise zero income by a trace, so that marginal utility is finite at the natural limit."""
+    # The trace is 1e-10 of the highest income, or up to 1e-5 where its power -gamma passes 1e200.
     return np.maximum(net_income, highest * 10 ** -min(max(200 / gamma, 5), 10))
 
 
@@ -121,6 +122,7 @@ def solve_policy(problem: Problem, grid: FloatArray, euler: FloatArray, tol: flo
         change, better = float(np.abs(step).max()), euler * (1 + step)
         valid = horizon == 1 or (change < 1 and is_policy(grid, better))
         euler = better if valid else euler * (1 + gap)
+        # Three errors remain: the inexact solve's, Newton's quadratic one, and the horizon's.
         cut_short = change / (horizon * (1 - problem.beta))
         if size <= _ROUNDING or 10 * max(accuracy * size, change**2, cut_short) <= tol:
             return euler

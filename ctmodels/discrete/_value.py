@@ -12,7 +12,7 @@ from ctmodels.discrete._steady import Problem, Steady, saving_policy
 from ctmodels.errors import ConvergenceError
 from ctmodels.utility import NEAR_LOG, inverse_utility, utility
 
-_TOL = 1e-11
+_TOL = 1e-11  # the relative error allowed in equivalent consumption
 _MAX_STEPS = 100
 
 

@@ -20,8 +20,9 @@ from ctmodels.income._states import checked_names
 from ctmodels.income.guvenen import GuvenenProcess
 from ctmodels.income.process import Process
 
-_MOST_VARIABLES = 8
+_MOST_VARIABLES = 8  # a table with more columns probably has one for each period
 _PERIODS = 50  # of each simulated path: many short ones cover a persistent process's law better
+_DRIFT = 0.1  # the share of people in other states, in the long run, that is worth a warning
 
 
 class SuspectValues(ModelWarning):
@@ -171,7 +172,7 @@ def _checked(data: Observations) -> Observations:
 
 def warn_if_drifting(stationary: FloatArray, shares: FloatArray) -> None:
     """Say when a chain's long run is far from the sample that it was estimated on."""
-    if (distance := np.abs(stationary - shares).sum() / 2) > 0.1:
+    if (distance := np.abs(stationary - shares).sum() / 2) > _DRIFT:
         warnings.warn(
             f"The chain's stationary law puts {distance:.0%} of people in other states than the "
             "data do. The data may have a trend or permanent differences: remove those first, "

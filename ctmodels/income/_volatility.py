@@ -16,7 +16,7 @@ from ctmodels.income._paths import autoregress
 
 _MEAN_SIZE = math.sqrt(2 / math.pi)  # E|u|
 _NEGLIGIBLE = 1e-12  # the weight of the oldest shock that an infinite sum takes in
-_MOST_TERMS = 1_000_000
+_MOST_TERMS = 1_000_000  # of that sum, where the persistence is almost 1
 
 
 @dataclass(frozen=True)
@@ -136,8 +136,8 @@ class Ngarch(Garch):
     @property
     def sd(self) -> float:
         noise = self.f**2 * (2 + 4 * self.g**2)  # the variance of the factor on v
-        room = 1 - self.persistence**2 - noise
-        return self.mean * (noise / room) ** 0.5 if room > 0 else math.inf
+        slack = 1 - self.persistence**2 - noise
+        return self.mean * (noise / slack) ** 0.5 if slack > 0 else math.inf
 
     def comovement(self, decay: float) -> float:
         inflow = self.persistence * self.sd**2 + 2 * self.f * (self.mean**2 + self.sd**2)

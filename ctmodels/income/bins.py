@@ -134,8 +134,8 @@ def _bin(values: FloatArray, n: int, zero_state: bool = False) -> tuple[FloatArr
     zero_state = bool(zero_state and values.min() == 0)
     ordered = np.sort(values[values > 0] if zero_state else values, axis=None)
     parts = n - zero_state
-    tops = ordered[-(-np.arange(1, parts + 1) * len(ordered) // parts) - 1]
-    tops = np.unique(tops)
+    ranks = -(-np.arange(1, parts + 1) * len(ordered) // parts)  # each bin's last, rounded up
+    tops = np.unique(ordered[ranks - 1])
     ends = np.searchsorted(ordered, tops, side="right")
     medians = np.array([np.median(part) for part in np.split(ordered, ends[:-1])])
     if zero_state:

@@ -20,7 +20,7 @@ from ctmodels.income._states import Column, States, column_index, distinct_rows,
 from ctmodels.income._stationary import gth, recurrent_classes
 from ctmodels.income.age import AgeDependentChain
 from ctmodels.income.moments import Moments, discrete_moments
-from ctmodels.income.poisson import PoissonIncome
+from ctmodels.income.poisson import JumpProcess, PoissonIncome
 
 
 @checked
@@ -244,11 +244,18 @@ class MarkovChain(States):
         )
 
     @classmethod
-    def from_poisson(cls, income: PoissonIncome, period: float = 1.0) -> MarkovChain:
-        """Return the chain of a continuous-time process seen every ``period`` years."""
-        if not hasattr(income, "levels"):
+    def from_poisson(cls, income: JumpProcess, period: float = 1.0) -> MarkovChain:
+        """Return the chain of a continuous-time process seen every ``period`` years.
+
+        Fixed effects become permanent types, which vary fastest among the states.
+        """
+        if not isinstance(income, JumpProcess):
             raise InputError(f"income must be a PoissonIncome; got {type(income).__name__}.")
-        return cls(states=np.asarray(income.levels), transition=income.transition(period))
+        chain = cls(states=np.asarray(income.levels), transition=income.transition(period))
+        if (n := income.effects.size) == 1:
+            return chain
+        types = cls(states=income.effects, transition=np.eye(n), initial=np.full(n, 1 / n))
+        return chain.product(types, combine="multiply")
 
 
 Chain = MarkovChain | AgeDependentChain

@@ -22,7 +22,7 @@ NAMES = ("persistence", "volatility", "transitory_sd", "fixed_effect_sd", "trans
 # No jump process forgets at once. This one keeps 1% of a shock for a year.
 FLEETING = 0.01
 NODES = (7, 2, 2)  # A solve costs the cube of the first two, times the third.
-_MAX_EFFECTS = 20
+_MAX_EFFECTS = 20  # nodes of the transitory part, or of the fixed effect
 
 
 @checked
@@ -82,15 +82,14 @@ class ComponentIncome(JumpProcess):
                 f"as 7,2,2; got {self.nodes!r}."
             )
         counts = [_checks.count("The persistent part's nodes", self.nodes[0], at_least=2)]
-        for name, n in zip(NAMES[2:4], self.nodes[1:], strict=True):
-            self._set(name, _checks.number(name, getattr(self, name), at_least=0, at_most=10))
+        for name, n in zip(("transitory_sd", "fixed_effect_sd"), self.nodes[1:], strict=True):
+            _checks.number_fields(self, name, at_least=0, at_most=10)
             n = _checks.count(f"The nodes for {name}", n, at_most=_MAX_EFFECTS)
             counts.append(max(n, 2) if getattr(self, name) else 1)
         self._set("nodes", tuple(counts))
         _checks.count("The number of states", counts[0] * counts[1], at_most=_checks.MAX_STATES)
-        fast = _checks.number(NAMES[4], self.transitory_persistence, above=0, below=1)
-        self._set("transitory_persistence", fast)
-        for name in NAMES[:2]:
+        _checks.number_fields(self, "transitory_persistence", above=0, below=1)
+        for name in ("persistence", "volatility"):
             self._set(name, getattr(self._moving[0], name))
         if self.cov is not None:
             self._set("cov", _checked_covariance(self.cov))

@@ -1,7 +1,6 @@
 """From a process or a chain in discrete time to income in continuous time."""
 
 import contextlib
-import math
 import warnings
 from collections.abc import Sequence
 
@@ -114,7 +113,7 @@ def _components(chain: MarkovChain, values: FloatArray, target: FloatArray) -> l
     shares, deviations = chain.stationary, values - chain.stationary @ values
     classes = [members for members in chain.recurrent_classes if shares[members].any()]
     fixed = sum((shares[c] @ deviations[c]) ** 2 / shares[c].sum() for c in classes)
-    fixed *= fixed > _NOTHING * target[0]
+    fixed = fixed if fixed > _NOTHING * target[0] else 0.0
     if (moving := target - fixed)[1] <= _NOTHING * target[0]:
         raise InputError(
             "This chain has no positive persistence, which every process in continuous time has. "
@@ -130,5 +129,5 @@ def _components(chain: MarkovChain, values: FloatArray, target: FloatArray) -> l
     bounds, options = (2.0 * FLEETING, 1.0 - 1e-6), {"xatol": 1e-9}
     persistence = minimize_scalar(lambda x: fitted(x)[1], bounds=bounds, options=options).x
     transitory = moving[0] - fitted(persistence)[0]
-    transitory *= not math.isclose(transitory, 0.0, abs_tol=_NOTHING * target[0])
+    transitory = transitory if abs(transitory) > _NOTHING * target[0] else 0.0
     return [float(x) for x in (persistence, moving[0] - transitory, transitory, fixed)]

@@ -98,6 +98,7 @@ def duan_simonato(
 
 def exact_chain(process: GARCH, levels: ArrayLike, variances: ArrayLike) -> MarkovChain:
     """Return the chain of `janssens` unchecked, on nodes not meant to span the process."""
+    # With both grids given, the number of points and the width are not used.
     return _garch_chain("janssens", exact_intervals, process, 7, levels, variances, 3.0)
 
 

@@ -19,6 +19,7 @@ from ctmodels.income.process import Process
 from ctmodels.income.shocks import NormalMixture
 
 _TOL = 1e-11  # on a standardised moment
+_MAX_STEPS = 2000  # damped Newton steps, the rejected ones included
 
 
 @checked
@@ -114,7 +115,7 @@ def _tilt(log_prior: FloatArray, errors: FloatArray) -> FloatArray | None:
     """
     log_weights, damping = log_prior, 1.0
     law, dual = _normalize(log_weights)
-    for _ in range(2000):
+    for _ in range(_MAX_STEPS):
         gradient = law @ errors
         if np.abs(gradient).max() < _TOL:
             return law

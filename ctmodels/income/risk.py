@@ -196,6 +196,7 @@ class RiskChain(Parametrised):
     @cached_property
     def stationary(self) -> FloatArray:
         """The stationary law, shape (n,)."""
+        # Not that of `chain`, which would be kept from before the levels are rescaled.
         return MarkovChain(states=self.values, transition=self.transition).stationary
 
     @cached_property

@@ -75,3 +75,9 @@ def test_the_vectorised_functions_are_as_accurate_as_numpys():
     for positive in (np.exp(x), 1 + x / 1e5):
         scaled_log(positive, 1.0, out)
         assert out == pytest.approx(np.log(positive), rel=1e-15, abs=0)
+
+
+@pytest.mark.parametrize("weights", [[1, 1], [1, 1, 1, 50]])
+def test_each_value_needs_one_weight(weights):
+    with pytest.raises(InputError, match="one weight for each"):
+        gini([1, 2, 3], weights)

@@ -72,7 +72,7 @@ class Inputs(NamedTuple):
 
 
 class LinearHouseholds:
-    """Finds the cores (see :class:`Dated`) of a solved stationary problem."""
+    """Finds the cores (see :class:`DatedModes`) of a solved stationary problem."""
 
     def __init__(self, solver: Solver, memory: Modes, foresight: Modes) -> None:
         self.solver, self.memory, self.foresight = solver, memory, foresight
@@ -113,18 +113,14 @@ class LinearHouseholds:
         solver, mass, modes = self.solver, self.population.mass, self.memory.a.size + 1
         stacked = Total._make(_side_by_side(own, mass.shape) for own in zip(*totals, strict=True))
         vector = divide(self._lean, solver.policy, stacked.by_mass, transposed=False)
-        pool, (by_value, by_theta, growth) = (
-            stacked.by_pool[:, -1].copy(),
-            np.empty((3, *vector.shape)),
-        )
+        pool = stacked.by_pool[:, -1].copy()
+        by_value, by_theta, growth = np.empty((3, *vector.shape))
         inflow = _rows(inputs, [block.inflow for block in inputs])
         d_theta = _rows(inputs, [block.reaction.policy[..., D_THETA, :] for block in inputs])
         pool_inflow = _rows(inputs, [block.pool_inflow for block in inputs])
         # Each mode's derivatives in the value function, and its direct effects by input.
-        weights, direct = (
-            np.empty((modes, len(totals), mass.size)),
-            np.empty((modes, len(inflow), 4)),
-        )
+        weights = np.empty((modes, len(totals), mass.size))
+        direct = np.empty((modes, len(inflow), 4))
         at_once, direct[-1] = self._at_given_masses(stacked, vector, inputs)
         linear_steps.into_rows(at_once.reshape(-1), weights[-1])
         for mode, (expected, in_pool) in enumerate(self._expand(vector, pool, growth)):
@@ -137,10 +133,8 @@ class LinearHouseholds:
                 self._add_at_top(by_value, self._pool_by_value, in_pool)
                 direct[mode] += pool_inflow @ in_pool.reshape(-1, 4)
             linear_steps.into_rows(by_value.reshape(-1), weights[mode])
-        flat, shape = (
-            weights.reshape(-1, mass.size),
-            (modes, len(totals), self.foresight.a.size, -1),
-        )
+        flat = weights.reshape(-1, mass.size)
+        shape = (modes, len(totals), self.foresight.a.size, -1)
         foreseen = [(flat @ b.values.reshape(-1, mass.size).T).reshape(shape) for b in inputs]
         last = direct.swapaxes(1, 2)[:, : len(totals), None]
         cores = np.concatenate([np.concatenate(foreseen, axis=3), last], axis=2)

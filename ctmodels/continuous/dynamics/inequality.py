@@ -44,7 +44,7 @@ def _rank(name: str) -> tuple[str, float] | None:
     return (match[1], float(match[2]) / 100.0) if match and float(match[2]) else None
 
 
-class Statistics:
+class LinearStatistics:
     """The levels and influence functions of a solved problem's distribution."""
 
     def __init__(self, solver: Solver) -> None:
@@ -80,10 +80,8 @@ class Statistics:
     def _total(self, by_bin: FloatArray, slope: float = 0.0) -> Total:
         """Return the mean of a function of the bin, which has this slope among the very rich."""
         jump = np.append(np.diff(by_bin), 0.0)[:, None]
-        by_mass, by_theta = (
-            by_bin[:, None] + self._rising * jump,
-            2.0 * self._free * self._step * jump,
-        )
+        by_mass = by_bin[:, None] + self._rising * jump
+        by_theta = 2.0 * self._free * self._step * jump
         if self._solver.top is not None:
             points = readout.points_of(self._solver.nodes, self._solver.policy)
             by_mass[:, -1] += slope * (points[:, -1] - self._center[-1])
@@ -104,11 +102,9 @@ class Statistics:
         return np.clip((fraction - above) / np.maximum(self._mass, 1e-300), 0.0, 1.0)
 
     def _top_share(self, fraction: float) -> tuple[float, Total]:
-        share, mean, inside = (
-            float(self._law.top_share(fraction)),
-            self._law.mean(),
-            self._among_top(fraction),
-        )
+        share = float(self._law.top_share(fraction))
+        mean = self._law.mean()
+        inside = self._among_top(fraction)
         k = int(np.argmax(inside > 0))
         threshold = self._law.edges[k] - inside[k] * self._width[k]
         excess = np.where(inside > 0, self._center - threshold, 0.0)
@@ -125,10 +121,8 @@ class Statistics:
         """Return what the richest ``fraction`` consume, per household of the whole population."""
         if not fraction:
             return 0.0, Total(0.0)
-        solver, inside = (
-            self._solver,
-            self._among_top(fraction) if fraction < 1 else np.ones(self._mass.size),
-        )
+        solver = self._solver
+        inside = self._among_top(fraction) if fraction < 1 else np.ones(self._mass.size)
         mass, _, consumed, _, beyond = Population.of(solver)
         member, mpc = self._total(inside), readout.rich_mpc(solver)
         # Whoever joins the group pushes out a household at its threshold.

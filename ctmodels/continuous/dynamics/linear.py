@@ -16,13 +16,13 @@ from ctmodels._typing import FloatArray
 from ctmodels.continuous.dynamics import means
 from ctmodels.continuous.dynamics.clock import Clock
 from ctmodels.continuous.dynamics.households import Inputs, LinearHouseholds, Total
-from ctmodels.continuous.dynamics.modes import Dated, Modes
+from ctmodels.continuous.dynamics.modes import DatedModes, Modes
 from ctmodels.continuous.problem import HouseholdProblem, difference
 from ctmodels.continuous.scheme.solver import Solver
 from ctmodels.errors import InputError
 
 Economy = Any  # This layer lies below the economies, and knows them only by their methods.
-Paths = dict[str, FloatArray]
+NamedPaths = dict[str, FloatArray]
 
 # Two inputs that are no field of an economy: the wage alone, and an equal sum paid to everyone.
 WAGE, LUMP_SUM = "w", "lump_sum"
@@ -63,7 +63,7 @@ class Linearization:
         discount, shift = problem.rho + problem.death_rate, 2.0 / clock.times[-1]
         fastest = max(1.0 / clock.times[1], -problem.generator.min(), 100.0 * discount.max())
         memory = Modes.spanning(1.5 * shift, fastest, repeats, shift)
-        self.dated = Dated(clock, memory, Modes.spanning(discount.min(), fastest, repeats))
+        self.dated = DatedModes(clock, memory, Modes.spanning(discount.min(), fastest, repeats))
         self.households = LinearHouseholds(solver, memory, self.dated.foresight)
         population = self.households.population
         self.accounts = population.totals(self._household, solver)
@@ -140,7 +140,7 @@ class Linearization:
                     self._cores[total, name] = core
 
     def core(self, total: str, name: str) -> FloatArray:
-        """Return the core (see :class:`Dated`) from an input to a total."""
+        """Return the core (see :class:`DatedModes`) from an input to a total."""
         self.prepare([total], [name])
         return self._cores[total, name]
 
@@ -150,7 +150,7 @@ class Linearization:
             self._jacobians[total, name] = self.dated.jacobian(self.core(total, name))
         return self._jacobians[total, name]
 
-    def respond(self, totals: Sequence[str], paths: Paths) -> Paths:
+    def respond(self, totals: Sequence[str], paths: NamedPaths) -> NamedPaths:
         """Return the paths of some totals, given those of some inputs."""
         self.prepare(totals, paths)
         modes = np.concatenate([self.dated.anticipated(path) for path in paths.values()], axis=1)
@@ -175,7 +175,7 @@ class Linearization:
             matrix[0, :3] = self.clock.first_from_next()
         return matrix
 
-    def clear(self, name: str, path: FloatArray | None) -> Paths:
+    def clear(self, name: str, path: FloatArray | None) -> NamedPaths:
         """Return the prices' paths that go with a parameter's; for ``None``, with each date's."""
         from scipy.linalg import lu_solve
 
@@ -183,7 +183,7 @@ class Linearization:
         prices = lu_solve(self._factors, -self._imbalances(name, path), check_finite=False)
         return dict(zip(self.prices, np.split(prices, len(self.prices)), strict=True))
 
-    def in_equilibrium(self, total: str, name: str, prices: Paths) -> FloatArray:
+    def in_equilibrium(self, total: str, name: str, prices: NamedPaths) -> FloatArray:
         """Return a total's Jacobian in a parameter, given the prices' from :meth:`clear`."""
         if total == "wealth" and self.elastic and not self.moves_efficiency(name):
             # Wealth is then its demand, which saves a product of matrices.

@@ -38,10 +38,8 @@ def efficiency(household: Any) -> Total:
 def accounts(household: Any, solver: Solver, population: Population) -> dict[str, Total]:
     """Return the means of the household's accounts, as :meth:`Population.totals` takes them."""
     grid, (_, _, consumed, earned, _) = solver.grid[:, None], population
-    ends, theta = (
-        np.stack(np.broadcast_arrays(grid, grid + signed_widths(solver))),
-        solver.policy[..., THETA],
-    )
+    ends = np.stack(np.broadcast_arrays(grid, grid + signed_widths(solver)))
+    theta = solver.policy[..., THETA]
     if not (level := household._accounts(ends, consumed, earned)):
         return {}
 

@@ -91,7 +91,7 @@ def _sum_diagonals(news: FloatArray) -> None:
             row[s] += earlier[s - 1]
 
 
-class Dated:
+class DatedModes:
     """The modes of households' foresight and of the distribution's memory, on a clock's dates.
 
     A *core* links the two. Its entry ``[j, l]`` is what foresight mode ``l`` of an input adds to

@@ -18,7 +18,11 @@ from ctmodels.errors import ConvergenceError, InputError, NoEquilibriumError
 
 _REPEATS = 2  # of the modes: Broyden's updates make up for a Jacobian that is a little off
 _LOOSEST = 3e-3  # the HJB tolerance while markets are far from clearing
-_BACKTRACKS = 8  # of a step that makes matters worse, each to 0.3 of its length
+_BACKTRACKS = 8  # of a step that does too much harm
+_SHORTENING = 0.3
+_HARM = 2.0  # a step may raise the imbalances by this factor, since the Jacobian learns from it
+_TO_BOUND = 0.8  # the most of the way to a bound on r that one step may go
+_SETTLED = 1e-4  # the imbalance below which the slope of demand no longer changes enough to matter
 _RATE_SCALE = 0.1  # a change in r that counts as much as one of an unknown's own scale
 _HIGHEST_RATE = 100.0  # a bound on r that never binds
 
@@ -43,7 +47,7 @@ class Trial(NamedTuple):
     points: list[Point]
 
 
-class Sweeper:
+class HouseholdPaths:
     """Households' choices and their distribution, for given paths of prices.
 
     ``log_c``, ``mass`` and ``beyond`` have one leading entry a date, and ``value`` two more for the
@@ -136,10 +140,8 @@ class Sweeper:
                 beyond[:] = last + lead * (last - self.beyond[max(n - 2, 0)])
                 self.stepper.on(now, held, beyond, self.mass[n])
             else:
-                policy = solver.policy
-                self.mass[0] = divide(self.stepper.lean, policy, held[..., None], transposed=True)[
-                    ..., 0
-                ]
+                mass = divide(self.stepper.lean, solver.policy, held[..., None], transposed=True)
+                self.mass[0] = mass[..., 0]
             wealth = float(shares @ (solver.grid @ held + beyond).sum(axis=1))
             means.append({"wealth": wealth, "efficiency": self._efficiency[n]})
             if households:
@@ -153,10 +155,8 @@ class Sweeper:
         shares = before = self.terminal.problem.type_shares @ self.start.held.sum(axis=1)
         ratios = []
         for economy, (now, _, earlier) in zip(self._economies, self.clock.forward, strict=True):
-            income, death = (
-                economy.income,
-                economy.parameters.get("death_rate", self.terminal.problem.death_rate),
-            )
+            income = economy.income
+            death = economy.parameters.get("death_rate", self.terminal.problem.death_rate)
             if now:
                 step = (now + death) * np.eye(shares.size) - income.generator.T
                 inflow = now * shares + earlier * (shares - before) + death * income.stationary
@@ -172,7 +172,9 @@ class PathFinder:
     demand for assets, which is known at each date, is kept exact.
     """
 
-    def __init__(self, sweeper: Sweeper, r: float, nearby: "PathFinder | None" = None) -> None:
+    def __init__(
+        self, sweeper: HouseholdPaths, r: float, nearby: "PathFinder | None" = None
+    ) -> None:
         self.sweeper, economy, dates = sweeper, sweeper.economy, sweeper.clock.times.size
         self._steady = np.array([r, *map(economy._value, economy._unknowns)])[:, None]
         self._scales = np.repeat(
@@ -227,27 +229,25 @@ class PathFinder:
 
     def _step(self, trial: Trial, worst: float) -> Trial | None:
         """Take one step, shortened until it does no great harm, and update the Jacobian."""
-        if self._elastic and worst > 1e-4:
-            slopes, dates = (
-                np.array([_demand_slope(p) for p in trial.points]),
-                range(len(trial.points)),
-            )
+        if self._elastic and worst > _SETTLED:
+            slopes = np.array([_demand_slope(p) for p in trial.points])
+            dates = range(len(trial.points))
             self._matrix[dates, dates] += self._slopes - slopes
             self._slopes = slopes
         step = -np.linalg.solve(self._matrix, trial.gaps.ravel()).reshape(trial.prices.shape)
         rates = trial.prices[0]
-        step[0] = np.clip(step[0], 0.8 * (self._low - rates), 0.8 * (self._high - rates))
+        step[0] = np.clip(step[0], *(_TO_BOUND * (x - rates) for x in (self._low, self._high)))
         rough = len(self.sweeper.rough)
         for _ in range(_BACKTRACKS):
             try:
                 new = self._try(trial.prices + step, worst)
                 if len(self.sweeper.rough) > rough:  # The equations changed: nothing to compare.
                     return new
-                if np.linalg.norm(new.gaps) < 2.0 * np.linalg.norm(trial.gaps):
+                if np.linalg.norm(new.gaps) < _HARM * np.linalg.norm(trial.gaps):
                     break
             except (ConvergenceError, InputError):  # An instrument may leave its range.
                 pass
-            step = 0.3 * step
+            step = _SHORTENING * step
         else:
             return None
         change = (new.gaps - trial.gaps).ravel()

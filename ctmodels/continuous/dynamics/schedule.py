@@ -18,8 +18,8 @@ Paths = Mapping[str, Callable[[float], float] | ArrayLike]
 
 ARRIVED = 0.01  # the share of its largest movement that a path may have left at the horizon
 LONGER = 4.0  # by which a horizon of the solver's own choosing is lengthened
-TRIES = 4
-_EQUAL_HORIZON, _DATES, _MAX_DATES = 100.0, 200, 10_000
+TRIES = 4  # horizons, so the last is up to 64 times the first
+_EQUAL_HORIZON, _DATES, _MAX_DATES = 100.0, 200, 10_000  # equal steps are half a year by default
 _TAIL_DATES = 80  # where wealth is unbounded, and each date costs tens of times as much
 
 
@@ -30,14 +30,15 @@ class Calendar:
         if not isinstance(paths, Mapping):
             raise InputError(f"paths must map parameters' names to their paths; got {paths!r}.")
         self.paths, self._times, self._equal_first = paths, None, False
-        self._open = horizon is dates is spacing is None
+        default_dates = horizon is None and dates is None
+        self._open = default_dates and spacing is None
         tabulated = not all(callable(path) for path in paths.values())
         if np.ndim(dates):
             self._times = _checked_times(dates, horizon, spacing)
             self.may_lengthen = False
             return
         if spacing is None:
-            spacing = "widening" if horizon is dates is None and not tabulated else "equal"
+            spacing = "widening" if default_dates and not tabulated else "equal"
         self._widens = _checks.choice("spacing", spacing, ("equal", "widening")) == "widening"
         if tabulated and self._widens:
             raise InputError(

@@ -36,7 +36,7 @@ from ctmodels.continuous.scheme.hjb import choose, improve, linearise
 from ctmodels.continuous.scheme.moves import fill_chain
 from ctmodels.continuous.scheme.solver import Solver
 
-_MAX_ITER = 60
+_MAX_ITER = 60  # Newton steps at one date; a warm start needs a few
 
 
 def leaning(nodes: Nodes) -> FloatArray:

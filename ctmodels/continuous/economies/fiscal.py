@@ -20,7 +20,7 @@ from ctmodels.errors import ConvergenceError, InputError, ModelError, NoEquilibr
 
 # The largest change in a rate that one Newton step may make; an amount's is a share of earnings.
 _RATE_SCALES = {"labor_tax": 0.25, "capital_tax": 0.25, "progressivity": 0.25, "wealth_tax": 0.02}
-_AMOUNT_SCALE, _LABOR_SCALE = 0.5, 0.5
+_AMOUNT_SCALE, _LABOR_SCALE = 0.5, 0.5  # shares of mean earnings, and of the labour hired
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, repr=False)

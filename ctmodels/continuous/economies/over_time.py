@@ -107,12 +107,7 @@ class OverTime:
         calendar, economy = Calendar(horizon, dates, spacing, {}), cast(Any, self)
         if equilibrium is None:
             equilibrium = solve_for_dynamics(economy, grid, scheme)
-        elif (
-            not isinstance(equilibrium, Equilibrium)
-            or grid is not None
-            or (type(equilibrium.economy), equilibrium.economy.parameters)
-            != (type(self), economy.parameters)
-        ):
+        elif grid is not None or not _belongs_to(equilibrium, economy):
             raise InputError("equilibrium must come from this economy's solve(); it sets the grid.")
         clock = calendar.clock(equilibrium._solver.problem, cheap=True)
         _checks.require_memory(
@@ -128,3 +123,13 @@ class OverTime:
                 "asset_demand(r) cannot see. Keep the jump rates and the initial shares unchanged."
             )
         return 1.0
+
+
+def _belongs_to(equilibrium: Any, economy: Any) -> bool:
+    """Say whether an equilibrium has the economy's parameters, types and income states."""
+    return (
+        isinstance(equilibrium, Equilibrium)
+        and type(equilibrium.economy) is type(economy)
+        and equilibrium.economy.parameters == economy.parameters
+        and equilibrium._solver.shape == economy._guess()[0].shape
+    )

@@ -12,11 +12,9 @@ def aggregates_at(point: Point) -> dict[str, float]:
     are taken from it. Investment is the output that households and the government do not use.
     """
     economy, totals = point.economy, dict(point.totals)
-    static, wealth, efficiency = (
-        economy.aggregates(point.r),
-        totals.pop("wealth"),
-        totals.pop("efficiency"),
-    )
+    static = economy.aggregates(point.r)
+    wealth = totals.pop("wealth")
+    efficiency = totals.pop("efficiency")
     scale = 1.0 if "_labor" in economy._unknowns else efficiency
     row = {"r": point.r, "w": static.get("w", 1.0), "capital": wealth - economy._debt}
     row |= {name: static[name] * scale for name in ("output", "labor") if name in static}

@@ -15,7 +15,7 @@ from ctmodels._typing import FloatArray
 from ctmodels.continuous.dynamics import schedule
 from ctmodels.continuous.dynamics.clock import Clock
 from ctmodels.continuous.dynamics.linear import LUMP_SUM, WAGE, Linearization
-from ctmodels.continuous.dynamics.modes import Dated
+from ctmodels.continuous.dynamics.modes import DatedModes
 from ctmodels.continuous.results.cycles import Cycles, names_of
 from ctmodels.continuous.results.equilibrium import Equilibrium
 from ctmodels.continuous.results.outcomes import Outcomes
@@ -193,7 +193,9 @@ class LinearEconomy(Cycles):
         model, steps = self._outcomes.model, np.arange((periods + 1) * _SUBSTEPS + 1)
         core = model.core("consumption", LUMP_SUM).copy()
         at_once, core[-1, -1] = core[-1, -1], 0.0  # what the constrained spend as it is paid
-        dated = Dated(Clock(steps * period / _SUBSTEPS), model.dated.memory, model.dated.foresight)
+        dated = DatedModes(
+            Clock(steps * period / _SUBSTEPS), model.dated.memory, model.dated.foresight
+        )
         # A date on the border of two periods counts half in each.
         inside = 0.5 * _SUBSTEPS - np.abs(steps[:, None] - _SUBSTEPS * (np.arange(periods) + 0.5))
         weights = 0.5 + 0.5 * np.sign(inside)

@@ -18,7 +18,8 @@ from ctmodels._typing import FloatArray
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 _NEGLIGIBLE = 1e-4  # of its peak: a response is dropped from the date at which it stays below this
 _FADE = 0.3  # the last share of the horizon, over which a response that is left is faded out
-MAX_LAGS = 200_000
+_SPARE = 12  # lags past the end of a response, which its average over periods still needs
+MAX_LAGS = 200_000  # periods in the horizon; it bounds the memory that the weights take
 
 
 class MovingAverage:
@@ -45,8 +46,8 @@ class MovingAverage:
         alive = np.flatnonzero((sizes > _NEGLIGIBLE * sizes.max(axis=0)).any(axis=1))
         years = self.times[min(alive.max(initial=0) + 1, self.times.size - 1)]
         # A few lengths recur, so that their matrices can be kept.
-        rounded = 2.0 ** (math.ceil(2.0 * math.log2(years / self.period + 12.0)) / 2.0)
-        return min(round(rounded), math.ceil(self.times[-1] / self.period) + 12)
+        rounded = 2.0 ** (math.ceil(2.0 * math.log2(years / self.period + _SPARE)) / 2.0)
+        return min(round(rounded), math.ceil(self.times[-1] / self.period) + _SPARE)
 
     def weights(self, responses: FloatArray, windows: Sequence[int], length: int) -> FloatArray:
         """Return the weights on unit innovations, shape (shocks, series, 3, lags)."""
@@ -69,10 +70,8 @@ class MovingAverage:
         from scipy.interpolate import BSpline
 
         if (length, integrated) not in self._designs:
-            spline, lags = (
-                self._splines[integrated],
-                np.add.outer(0.5 + 0.5 * _POINTS, range(length)),
-            )
+            spline = self._splines[integrated]
+            lags = np.add.outer(0.5 + 0.5 * _POINTS, range(length))
             years = np.minimum(self.period * lags.ravel(), self.times[-1])
             self._designs[length, integrated] = BSpline.design_matrix(years, spline.t, spline.k)
         return self._designs[length, integrated]

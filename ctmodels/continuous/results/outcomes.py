@@ -9,7 +9,7 @@ import numpy as np
 from ctmodels._typing import FloatArray
 from ctmodels.continuous.dynamics import inequality
 from ctmodels.continuous.dynamics.inequality import is_share as is_share
-from ctmodels.continuous.dynamics.linear import WAGE, Linearization, Paths, Point
+from ctmodels.continuous.dynamics.linear import WAGE, Linearization, NamedPaths, Point
 from ctmodels.continuous.results.aggregates import aggregates_at
 from ctmodels.errors import InputError, suggest
 
@@ -31,11 +31,11 @@ class Outcomes:
         self.aggregates = aggregates_at(model.point)
         self._levels = self.economy.parameters | self.aggregates
         self._slopes: dict[str, dict[str, float]] = {}
-        self._by_date: dict[str, Paths] = {}
+        self._by_date: dict[str, NamedPaths] = {}
 
     @cached_property
-    def _statistics(self) -> inequality.Statistics:
-        return inequality.Statistics(self.model.solver)
+    def _statistics(self) -> inequality.LinearStatistics:
+        return inequality.LinearStatistics(self.model.solver)
 
     @cached_property
     def usual(self) -> list[str]:
@@ -92,9 +92,8 @@ class Outcomes:
         wages = {own: self.wage_slope(own) * x for own, x in inputs.items()}
         for own, x in inputs.items():
             effects[own] = model.respond([total], {own: x, WAGE: -wages[own]})[total][:, 0]
-        effects[WAGE] = model.respond([total], {WAGE: np.sum(list(wages.values()), axis=0)})[total][
-            :, 0
-        ]
+        wage = np.sum(list(wages.values()), axis=0)
+        effects[WAGE] = model.respond([total], {WAGE: wage})[total][:, 0]
         return effects
 
     def wage_slope(self, name: str) -> float:
@@ -111,11 +110,9 @@ class Outcomes:
         """Return an outcome's weights on the totals, and on the prices and the parameter."""
         self.level(outcome)
         if outcome not in self.aggregates:
-            return (
-                ({}, {name: float(outcome == name)})
-                if outcome not in self.model.totals
-                else ({outcome: 1.0}, {})
-            )
+            if outcome in self.model.totals:  # a statistic of the distribution
+                return {outcome: 1.0}, {}
+            return {}, {name: float(outcome == name)}  # a parameter
         by_total = {t: x[outcome] for t, x in self._by_totals.items() if x[outcome]}
         if not self.model.moves_efficiency(name):
             by_total.pop("efficiency", None)
@@ -139,8 +136,8 @@ def _values(point: Point) -> FloatArray:
 
 def _sum(
     weights: tuple[dict[str, float], dict[str, float]],
-    totals: Paths,
-    inputs: Paths,
+    totals: NamedPaths,
+    inputs: NamedPaths,
     like: FloatArray,
 ) -> FloatArray:
     from scipy.linalg.blas import daxpy

@@ -16,7 +16,7 @@ from ctmodels._typing import FloatArray
 from ctmodels.continuous.dynamics import schedule
 from ctmodels.continuous.dynamics.clock import Clock
 from ctmodels.continuous.dynamics.linear import Economy
-from ctmodels.continuous.dynamics.paths import PathFinder, Sweeper
+from ctmodels.continuous.dynamics.paths import HouseholdPaths, PathFinder
 from ctmodels.continuous.dynamics.schedule import ARRIVED, Calendar
 from ctmodels.continuous.dynamics.stepping import held_by
 from ctmodels.continuous.results.aggregates import aggregates_at
@@ -31,9 +31,8 @@ from ctmodels.inequality import statistics_if_defined
 if TYPE_CHECKING:
     import pandas as pd
 
-_NOISE = (
-    1e-7  # a movement in r, or in wealth relative to its level, that is only the solver's error
-)
+_NOISE = 1e-7  # a movement in r, or a relative one in wealth, that is only the solver's error
+_PILED = 1e-4  # the share of wealth on the last node beyond which the grid is too short
 
 
 @checked
@@ -143,13 +142,12 @@ class Transition:
         economy, solver = self.terminal.economy, self.terminal._solver
         size = (clock.times.size - 1) * solver.mass.size
         _checks.count("dates times nodes times states", size, at_most=MAX_BLOCK_ENTRIES)
-        self._sweeper = sweeper = Sweeper(solver, economy, clock, columns, self._start)
+        self._sweeper = sweeper = HouseholdPaths(solver, economy, clock, columns, self._start)
         nearby = None
         if guess is not None and np.array_equal(guess.times, clock.times):
             alike = guess.terminal.economy._unknowns == economy._unknowns
-            nearby = (
-                guess._finder if alike and guess._sweeper.mass.shape == sweeper.mass.shape else None
-            )
+            if alike and guess._sweeper.mass.shape == sweeper.mass.shape:
+                nearby = guess._finder
         self._finder = PathFinder(sweeper, self.terminal.r, nearby)
         self.times, self.iterations = clock.times, self._finder.solve(tol, max_iter)
         self.r, self._points = self._finder.trial.prices[0], self._finder.trial.points
@@ -175,7 +173,7 @@ class Transition:
             warnings.warn(message, ModelWarning, stacklevel=caller_level())
         solver = self.terminal._solver
         piled = (self._sweeper.mass[:, :, -1].sum(axis=2) @ self._shares).max() * np.ptp(self.grid)
-        if piled > 1e-4 * (solver.mean - self.grid[0]) and not solver.problem.unbounded:
+        if piled > _PILED * (solver.mean - self.grid[0]) and not solver.problem.unbounded:
             message = "Wealth piles up at the grid's last node on the way. Give a longer grid."
             warnings.warn(message, ModelWarning, stacklevel=caller_level())
 

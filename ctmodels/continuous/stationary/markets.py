@@ -22,7 +22,7 @@ from ctmodels.continuous.stationary.totals import Population
 from ctmodels.errors import ConvergenceError, InputError, ModelError, NoEquilibriumError
 
 _NONE = np.empty(0)
-_MAX_NEWTON, _MAX_STEPS = 15, 80
+_MAX_NEWTON, _MAX_STEPS = 15, 80  # Newton's steps before the careful ones take over, and those
 _STEP = 1e-5  # of a difference, over the scale of what is varied
 _ASTRAY = 0.3  # the log excess supply of assets beyond which that market is first cleared alone
 _ROUGH, _CAREFUL = 1e-2, 1e-5  # the tolerances of that, and of the careful steps
@@ -125,11 +125,11 @@ class Markets:
         self._move(economy, step)
 
     def _move(self, economy: Any, step: FloatArray) -> None:
-        """Add a step to the rate and the unknowns. The rate moves in the log of its headroom."""
+        """Add a step to the rate and the unknowns. The rate stays below its upper bound."""
         values = self._values(self.economy) + step[1:]
         self.economy = economy._at(**dict(zip(self.unknowns, values.tolist(), strict=True)))
         old, new = self.bracket, self.economy._bracket()
-        gap = old.high - self.r
+        gap = old.high - self.r  # This moves in logs, by a factor of at most e.
         gap *= math.exp(min(max((new.high - old.high - step[0]) / gap, -1.0), 1.0))
         self.r, self.bracket = new.high - min(gap, 0.999 * (new.high - new.low)), new
 

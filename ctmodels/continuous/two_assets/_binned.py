@@ -12,7 +12,7 @@ import numpy as np
 
 from ctmodels._typing import FloatArray
 from ctmodels.continuous.two_assets import _cells, _dynamics, _refinement, _statistics
-from ctmodels.continuous.two_assets._extrapolation import Estimate
+from ctmodels.continuous.two_assets._extrapolation import Extrapolation
 from ctmodels.continuous.two_assets._grids import Axis, Mesh
 from ctmodels.continuous.two_assets._problem import Grid, Problem
 from ctmodels.continuous.two_assets._solver import GridSolution
@@ -149,12 +149,12 @@ class JointLaw:
 
     def liquid(self) -> WealthDistribution:
         """Return the law of liquid wealth."""
-        return _cells.marginal_law(self._grids[0].liquid, Estimate(*self._levels).liquid)
+        return _cells.marginal_law(self._grids[0].liquid, Extrapolation(*self._levels).liquid)
 
     def joint(self) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Return the upper edges of the liquid and the illiquid cells, and each pair's mass."""
         liquid, illiquid = map(_cells.upper_edges, self._grids[0])
-        return liquid, illiquid, Estimate(*self._levels).mass.sum(axis=0)
+        return liquid, illiquid, Extrapolation(*self._levels).mass.sum(axis=0)
 
     def aggregates(self) -> dict[str, float]:
         return {name: getattr(self._household, name) for name in _PRICES}
@@ -163,7 +163,7 @@ class JointLaw:
         return np.array([[float(name == free) for free in self._names] for name in _PRICES])
 
     def features(self, *, costly: bool = False) -> dict[str, float]:
-        estimate, problem = Estimate(*self._levels), self._levels[0].problem
+        estimate, problem = Extrapolation(*self._levels), self._levels[0].problem
         means = _statistics.named(estimate.of(_statistics.statistics))
         names = "liquid", "inactive", "poor_hand_to_mouth", "wealthy_hand_to_mouth"
         features = {"illiquid": self.wealth().mean()} | {name: means[name] for name in names}
@@ -180,7 +180,7 @@ class JointLaw:
 
     def wealth(self) -> WealthDistribution:
         """Return the law of illiquid wealth. Its mean counts the Pareto tail past the grid."""
-        nodes, mass = self._grids[0].illiquid.copy(), Estimate(*self._levels).illiquid
+        nodes, mass = self._grids[0].illiquid.copy(), Extrapolation(*self._levels).illiquid
         law, exponent = _cells.marginal_law(nodes, mass), self._levels[0].problem.tail_exponent()
         first = int(np.searchsorted(nodes, _TAIL_FROM * nodes[-1]))
         shares = mass[first:].sum(axis=1)

@@ -34,7 +34,7 @@ class Flow(NamedTuple):
     rates: FloatArray  # between income states
 
 
-class Chain:
+class ChainEquations:
     """The equations ``(shift - G) x = b`` and their transpose, for the generator ``G`` of a policy.
 
     Vectors have shape (states, liquid nodes, illiquid nodes). ``sweeps`` counts the work done.
@@ -224,6 +224,7 @@ def _bicgstab(
     It stops when a sweep changes ``x`` by ``tol`` times the first sweep's result, and starts again
     from the true residual whenever the recursion says that it is done, or breaks down.
     """
+    # The vectors and the scalars have the names of van der Vorst (1992).
     work, scratch = np.empty((5, x.size)), np.empty(flow.links.shape[1])
     r, shadow, p, v, t, none = work[0], work[1], work[2], work[3], work[4], right[:0]
     sweeps, goal = 0, -1.0

@@ -18,7 +18,7 @@ from ctmodels.utility import NEAR_LOG, crra
 # The most that marginal utility may fall in one iteration. A value function that is still flat
 # somewhere would call for unbounded spending there, from which Newton's method recovers slowly.
 _LARGEST_FALL = 4.0
-_ROOT_STEPS = 100
+_ROOT_STEPS = 100  # enough for bisection alone to reach rounding error
 
 
 class Budget(NamedTuple):

@@ -13,7 +13,7 @@ from ctmodels.continuous.two_assets._solver import GridSolution
 _RAKING_PASSES = 30  # of iterative proportional fitting, which starts within a few percent
 
 
-class Estimate:
+class Extrapolation:
     """The law from two nested grids, or from one grid as it stands."""
 
     def __init__(self, fine: GridSolution, coarse: GridSolution | None = None) -> None:

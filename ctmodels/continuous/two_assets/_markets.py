@@ -13,7 +13,7 @@ import numpy as np
 from ctmodels._numerics.secant import find_root
 from ctmodels._typing import FloatArray
 from ctmodels.continuous.two_assets import _refinement
-from ctmodels.continuous.two_assets._extrapolation import Estimate
+from ctmodels.continuous.two_assets._extrapolation import Extrapolation
 from ctmodels.continuous.two_assets._problem import Problem
 from ctmodels.continuous.two_assets._solver import GridSolution
 from ctmodels.continuous.two_assets._statistics import asset_means
@@ -33,7 +33,7 @@ _MOST_ROUNDS = 3  # of choosing grids, and clearing the markets on them
 _PRICE_STEP = 1e-6  # for differences of explicit formulas
 
 
-class Markets(NamedTuple):
+class AssetMarkets(NamedTuple):
     """What households face at given prices, and what they must hold of (capital, bonds).
 
     ``demand`` has one entry if the liquid rate stays at its guess.
@@ -53,7 +53,7 @@ class Cleared(NamedTuple):
     levels: list[GridSolution]
 
 
-def clear(markets: Markets, tol: float) -> Cleared:
+def clear(markets: AssetMarkets, tol: float) -> Cleared:
     """Return the equilibrium, on grids that meet ``tol`` at its prices if any can."""
     prices = _rough_prices(markets)
     for _ in range(_MOST_ROUNDS):
@@ -63,15 +63,17 @@ def clear(markets: Markets, tol: float) -> Cleared:
         accuracy = _refinement.accuracy(levels)
         if accuracy.overall <= tol or not met:
             break
-    errors = np.abs(np.linalg.inv(jacobian)) @ accuracy.each[1::-1][: len(jacobian)]
+    liquid_error, illiquid_error = accuracy.each[:2]
+    errors = np.abs(np.linalg.inv(jacobian)) @ [illiquid_error, liquid_error][: len(jacobian)]
     return Cleared(prices, np.append(errors, 0.0)[:2], levels)
 
 
-def _supply(estimate: Estimate) -> FloatArray:
+def _supply(estimate: Extrapolation) -> FloatArray:
+    """Return mean illiquid and liquid wealth, which is the order of the prices."""
     return estimate.of(lambda level: asset_means(level, level.mass))[::-1]
 
 
-def _rough_prices(markets: Markets) -> FloatArray:
+def _rough_prices(markets: AssetMarkets) -> FloatArray:
     """Clear the capital market at each liquid rate that the search of the bond market tries."""
     prices, excess = markets.guess.copy(), np.zeros(markets.demand(markets.guess).size)
     slope: float | None = None  # of the capital market, from its last search
@@ -80,7 +82,9 @@ def _rough_prices(markets: Markets) -> FloatArray:
         problem, demand = markets.problem(prices), markets.demand(prices)
         problem.check()
         mesh, pilot = _refinement.plan(problem, _ROUGH_TOL)
-        supply = _supply(Estimate(pilot, GridSolution(problem, mesh.grid(0), pilot)))[: demand.size]
+        supply = _supply(Extrapolation(pilot, GridSolution(problem, mesh.grid(0), pilot)))[
+            : demand.size
+        ]
         return (supply - demand) / (np.abs(supply) + np.abs(demand) + 0.1 * problem.earnings)
 
     def capital(rate: float) -> float:
@@ -141,7 +145,7 @@ def _clear_one(
     return root.slope
 
 
-def _jacobian(markets: Markets, prices: FloatArray, estimate: Estimate) -> FloatArray:
+def _jacobian(markets: AssetMarkets, prices: FloatArray, estimate: Extrapolation) -> FloatArray:
     """Return the derivatives of the excess supplies in the prices that clear them."""
     n, problem = markets.demand(prices).size, estimate.fine.problem
 
@@ -156,7 +160,7 @@ def _jacobian(markets: Markets, prices: FloatArray, estimate: Estimate) -> Float
 
 
 def _newton(
-    markets: Markets, prices: FloatArray, levels: list[GridSolution]
+    markets: AssetMarkets, prices: FloatArray, levels: list[GridSolution]
 ) -> tuple[FloatArray, list[GridSolution], FloatArray]:
     """Clear the markets on these grids.
 
@@ -165,13 +169,13 @@ def _newton(
 
     def excess_at(prices: FloatArray, levels: list[GridSolution]) -> tuple[FloatArray, float]:
         demand = markets.demand(prices)
-        excess = _supply(Estimate(levels[2], levels[1]))[: demand.size] - demand
+        excess = _supply(Extrapolation(levels[2], levels[1]))[: demand.size] - demand
         return excess, float(np.abs(excess / (np.abs(demand) + levels[0].problem.earnings)).max())
 
     levels = [GridSolution(level.problem, level.grid, level) for level in levels]  # more exactly
     (excess, size), length, finer = excess_at(prices, levels), 1.0, 1
     for _ in range(_MOST_STEPS):
-        jacobian = _jacobian(markets, prices, Estimate(levels[finer], levels[finer - 1]))
+        jacobian = _jacobian(markets, prices, Extrapolation(levels[finer], levels[finer - 1]))
         if size <= _CLEARED:
             return prices, levels, jacobian
         trial = prices - length * np.append(np.linalg.lstsq(jacobian, excess)[0], 0.0)[:2]

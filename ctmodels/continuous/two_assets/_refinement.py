@@ -2,20 +2,21 @@
 
 import math
 import warnings
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ctmodels._typing import FloatArray
 from ctmodels.continuous.two_assets import _grids
-from ctmodels.continuous.two_assets._extrapolation import Estimate, prolongation
+from ctmodels.continuous.two_assets._extrapolation import Extrapolation, prolongation
 from ctmodels.continuous.two_assets._grids import Axis, Mesh
 from ctmodels.continuous.two_assets._problem import Grid, Problem
 from ctmodels.continuous.two_assets._solver import GridSolution
 from ctmodels.continuous.two_assets._statistics import MEANS, statistics
 from ctmodels.errors import ConvergenceError, ModelWarning, caller_level
 
-DEFAULT_TOL = 3e-3
+DEFAULT_TOL = 3e-3  # the grid error to reach, as a share of an asset's mean size
 # Errors in an asset are relative to its mean size plus this many years of earnings, so that an
 # asset which hardly anybody holds need not be known to three digits.
 _CUSHION = 0.25
@@ -24,11 +25,11 @@ _NEAR_TOP = 1.5  # households within this factor of a grid's end may be held bac
 _SHORTEST = 4.0  # years of earnings that each grid covers, even if nobody holds so much
 _LONGEST = 1e12  # years of earnings; beyond, a month's saving is lost in the rounding of value
 _FINEST_SCALE = 0.1  # years of earnings
-_MOST_RESHAPES = 20
+_MOST_RESHAPES = 20  # of the pilot grid, before no grid is taken to hold the richest
+_MOST_SHRINKS = 4  # of those, the first that may shorten it; this keeps the reshaping from cycling
+_PILOT_SLACK = 5.0  # a finer grid may lose this many times the allowed wealth before it is redone
 _REBALANCING = 0.8, 3.0  # limits on the factor that multiplies liquid cells, and divides illiquid
-_ITERATION_SHARE = (
-    5e-4  # the HJB equation's tolerance over tol; it moves means by less than tol / 20
-)
+_ITERATION_SHARE = 5e-4  # the HJB equation's tolerance over tol; it moves means by under tol / 20
 _MOST_UNKNOWNS = 2_000_000  # about ten seconds, and half a gigabyte
 _USELESS = 0.1  # the error in net worth beyond which the finest grid is refused, not returned
 # Two extrapolations can agree by chance, so the error is at least this share of the correction.
@@ -51,7 +52,7 @@ def plan(problem: Problem, tol: float) -> tuple[Mesh, GridSolution]:
     for attempt in range(_MOST_RESHAPES):
         pilot = GridSolution(problem, mesh.grid(1))
         liquid, illiquid = (
-            _fitted(axis, nodes, mass, problem, tol, may_shrink=attempt < 4)
+            _fitted(axis, nodes, mass, problem, tol, may_shrink=attempt < _MOST_SHRINKS)
             for axis, nodes, mass in zip(mesh[:2], pilot.grid, _marginals(pilot), strict=True)
         )
         if (liquid, illiquid) == mesh[:2]:
@@ -91,7 +92,7 @@ def balanced(mesh: Mesh, pilot: GridSolution) -> Mesh:
 
 def accuracy(levels: list[GridSolution]) -> Accuracy:
     """Estimate the error of the last extrapolation by its distance from the one before."""
-    fine, coarse = Estimate(levels[2], levels[1]), Estimate(levels[1], levels[0])
+    fine, coarse = Extrapolation(levels[2], levels[1]), Extrapolation(levels[1], levels[0])
     finest, middle, coarsest = (statistics(level) for level in levels[::-1])
     each = np.abs(2.0 * finest - 3.0 * middle + coarsest)
     each = np.maximum(each, _LEAST_ERROR * np.abs(finest - middle))
@@ -148,13 +149,20 @@ def _marginals(solved: GridSolution) -> tuple[FloatArray, FloatArray]:
     return solved.mass.sum(axis=(0, 2)), solved.mass.sum(axis=(0, 1))
 
 
+def _by_asset(
+    measure: Callable[[FloatArray, FloatArray, Problem], float], solved: GridSolution
+) -> FloatArray:
+    """Apply a function of nodes and their masses to liquid and to illiquid wealth."""
+    pairs = zip(solved.grid, _marginals(solved), strict=True)
+    return np.array([measure(nodes, mass, solved.problem) for nodes, mass in pairs])
+
+
 def _size(nodes: FloatArray, mass: FloatArray, problem: Problem) -> float:
     return float(np.abs(nodes) @ mass) + _CUSHION * problem.earnings
 
 
 def _sizes(solved: GridSolution) -> FloatArray:
-    pairs = zip(solved.grid, _marginals(solved), strict=True)
-    return np.array([_size(nodes, mass, solved.problem) for nodes, mass in pairs])
+    return _by_asset(_size, solved)
 
 
 def _distances(grid: Grid, fine: FloatArray, coarse: FloatArray) -> FloatArray:
@@ -181,8 +189,7 @@ def _lost(nodes: FloatArray, mass: FloatArray, problem: Problem) -> float:
 
 
 def _lost_beyond_top(solved: GridSolution) -> FloatArray:
-    pairs = zip(solved.grid, _marginals(solved), strict=True)
-    return np.array([_lost(nodes, mass, solved.problem) for nodes, mass in pairs])
+    return _by_asset(_lost, solved)
 
 
 def _longer(axis: Axis, excess: float, problem: Problem) -> Axis:
@@ -198,7 +205,7 @@ def _lengthened(mesh: Mesh, solved: GridSolution, tol: float) -> Mesh:
     """Return the mesh, made longer where a finer grid shows that the pilot's was too short."""
     excesses = _lost_beyond_top(solved) / (_CUT_OFF * tol * _sizes(solved))
     liquid, illiquid = (
-        _longer(axis, excess, solved.problem) if excess > 5.0 else axis
+        _longer(axis, excess, solved.problem) if excess > _PILOT_SLACK else axis
         for axis, excess in zip(mesh[:2], excesses, strict=True)
     )
     return mesh._replace(liquid=liquid, illiquid=illiquid)

@@ -7,7 +7,7 @@ import numpy as np
 from ctmodels._numerics.power import power
 from ctmodels._typing import FloatArray
 from ctmodels.continuous.two_assets import _choices, _grids
-from ctmodels.continuous.two_assets._chain import Chain
+from ctmodels.continuous.two_assets._chain import ChainEquations
 from ctmodels.continuous.two_assets._choices import Budget, Policy
 from ctmodels.continuous.two_assets._problem import Grid, Problem
 from ctmodels.errors import ConvergenceError
@@ -48,10 +48,10 @@ class GridSolution:
         self._mass_guess = _grids.spread(start.mass, start.grid, grid) if start and known else None
         self._iterate(tol)
 
-    def chain(self, shift: float) -> Chain:
+    def chain(self, shift: float) -> ChainEquations:
         """Return the equations ``shift - G`` for this policy."""
         drifts = self.policy.liquid_drift, self.policy.illiquid_drift
-        return Chain(self.grid, *drifts, self.problem.rates, shift)
+        return ChainEquations(self.grid, *drifts, self.problem.rates, shift)
 
     def value_weights(self) -> FloatArray:
         """Return what turns a change in value into the share of consumption that it is worth."""

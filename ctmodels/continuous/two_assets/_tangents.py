@@ -112,7 +112,7 @@ class _Linearisation:
 @kernel
 def _by_gamma(c: FloatArray, q: FloatArray, gamma: float) -> FloatArray:
     """Return the derivative of utility in ``gamma`` at each node."""
-    slopes = np.empty(c.shape)
-    for node in np.ndindex(c.shape):
-        slopes[node] = utility_by_gamma(gamma, np.log(c[node]), c[node] * q[node])
-    return slopes
+    slopes, spent, marginal = np.empty(c.size), c.ravel(), q.ravel()
+    for n in range(c.size):
+        slopes[n] = utility_by_gamma(gamma, np.log(spent[n]), spent[n] * marginal[n])
+    return slopes.reshape(c.shape)

@@ -83,7 +83,7 @@ class TwoAssetEconomy(TwoAssetSavers):
             )
         # Precautionary saving holds both returns below rho, and liquidity is worth a few points.
         guess = np.array([0.8 * self.rho, 0.8 * self.rho - 0.02 if self.r is None else self.r])
-        markets = _markets.Markets(
+        markets = _markets.AssetMarkets(
             lambda prices: self.household(*prices)._problem(), self._demand, guess, -self.delta
         )
         cleared = _markets.clear(markets, tol)

@@ -13,7 +13,7 @@ from ctmodels._arguments import checked
 from ctmodels._summary import Summary
 from ctmodels._typing import FloatArray, Seed
 from ctmodels.continuous.two_assets import _cells, _dynamics, _grids, _refinement, _statistics
-from ctmodels.continuous.two_assets._extrapolation import Estimate
+from ctmodels.continuous.two_assets._extrapolation import Extrapolation
 from ctmodels.continuous.two_assets._refinement import Accuracy
 from ctmodels.continuous.two_assets._solver import GridSolution
 from ctmodels.continuous.two_assets._statistics import HAND_TO_MOUTH, MEANS, SHARES
@@ -44,7 +44,7 @@ class TwoAssetSolution:
 
     def __init__(self, household: Any, levels: list[GridSolution], tol: float) -> None:
         self.household, self._model, self._levels = household, household, levels
-        self._fine, self._estimate = levels[-1], Estimate(*levels[:-3:-1])
+        self._fine, self._estimate = levels[-1], Extrapolation(*reversed(levels[-2:]))
         self.grid = _grids.Grid(*(nodes.copy() for nodes in self._fine.grid))
         self.converged = len(levels) == 1 or self.grid_error <= tol
 

@@ -29,6 +29,8 @@ if TYPE_CHECKING:
 
 _DEFAULT_BETA = 0.974
 _PERCENTILE_PAIRS = ((95, 90), (95, 75), (75, 50), (50, 20), (20, 1))
+_HELD = 1e-10  # the share of workers below which nobody is taken to hold a level of wealth
+_TIED = 1e-9  # a gap in saving, over the wage, that is only the solver's error
 
 
 @checked
@@ -198,7 +200,7 @@ class RiskEquilibrium:
             weights = self.household.mass[:, states].sum(axis=1)
             order = states[np.argsort(weights @ self.household.saving[:, states], kind="stable")]
             gaps = np.diff(self.household.saving[:, order], axis=1).min(axis=1)
-            held, tied = weights > 1e-10, gaps <= 1e-9 * self.w
+            held, tied = weights > _HELD, gaps <= _TIED * self.w
             rows[level] = {
                 "order": tuple(order.tolist()),
                 "mean_gap": np.average(gaps, weights=weights),

@@ -25,7 +25,7 @@ MAX_PERIODS = 10_000_000
 
 
 @dataclass(frozen=True, kw_only=True)
-class System:
+class GrowthEquations:
     """The coefficients of the resource constraint and the Euler equation."""
 
     alpha: float

@@ -12,7 +12,7 @@ from ctmodels._checks import choice, count, generator
 from ctmodels._numerics.jit import kernel
 from ctmodels._summary import Summary
 from ctmodels._typing import FloatArray, Seed
-from ctmodels.discrete.growth._system import MAX_PERIODS, STATES, System
+from ctmodels.discrete.growth._system import MAX_PERIODS, STATES, GrowthEquations
 from ctmodels.errors import InputError
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ class LogLinearSolution:
 
     converged = True
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: GrowthEquations) -> None:
         self._system = system
         self.steady_state = system.steady_state
         capital, consumption = _undetermined_coefficients(system)
@@ -136,16 +136,16 @@ class LogLinearSolution:
         return {name: loading @ states for name, loading in self._loadings.items()}
 
 
-def _undetermined_coefficients(system: System) -> tuple[tuple[float, ...], tuple[float, ...]]:
+def _undetermined_coefficients(
+    system: GrowthEquations,
+) -> tuple[tuple[float, ...], tuple[float, ...]]:
     """Elasticities of k' and of c to (k, z, b). The linearised equations are
 
     k' = a_k k + a_z z + a_c c   and   gamma c - b = E[p c' + q k' - m e_z z' - b'].
     """
-    gamma, (rho_z, rho_b), (e_k, e_z, e_c) = (
-        system.gamma,
-        system.persistence,
-        system.output_response,
-    )
+    gamma = system.gamma
+    rho_z, rho_b = system.persistence
+    e_k, e_z, e_c = system.output_response
     ratio = system.output_capital
     a_k, a_z = 1 - system.delta + ratio * e_k, ratio * e_z
     a_c = ratio * e_c - system.consumption_capital

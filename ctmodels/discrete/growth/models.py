@@ -8,7 +8,7 @@ from typing import ClassVar, Literal, overload
 
 from ctmodels._arguments import checked
 from ctmodels._checks import choice, count, number, number_fields
-from ctmodels.discrete.growth._system import System
+from ctmodels.discrete.growth._system import GrowthEquations
 from ctmodels.discrete.growth.loglinear import LogLinearSolution
 from ctmodels.discrete.growth.projection import GlobalSolution
 from ctmodels.errors import InputError
@@ -96,7 +96,7 @@ class _Growth(Parametrised):
             Most Gauss-Newton steps of the global solution.
         """
         gamma, labor_response = self._preferences()
-        system = System(
+        system = GrowthEquations(
             alpha=self.alpha,
             beta=self.beta,
             delta=self.delta,

@@ -13,7 +13,7 @@ from ctmodels._checks import count, generator
 from ctmodels._numerics.jit import kernel
 from ctmodels._summary import Summary, listing
 from ctmodels._typing import FloatArray, IntArray, Seed
-from ctmodels.discrete.growth._system import MAX_PERIODS, System
+from ctmodels.discrete.growth._system import MAX_PERIODS, GrowthEquations
 from ctmodels.discrete.growth.loglinear import LogLinearSolution
 from ctmodels.errors import ConvergenceError, InputError
 from ctmodels.income._matrix import normal_nodes
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _RADIUS = 6.0  # of the region of collocation, in stationary standard deviations
-_SHOCK_NODES = 7
+_SHOCK_NODES = 7  # for each shock; expectations are then exact for polynomials of degree 13
 
 
 class GlobalSolution:
@@ -43,7 +43,7 @@ class GlobalSolution:
 
     converged = True
 
-    def __init__(self, system: System, *, degree: int, tol: float, max_iter: int) -> None:
+    def __init__(self, system: GrowthEquations, *, degree: int, tol: float, max_iter: int) -> None:
         self._system = system
         self.steady_state = system.steady_state
         self.degree = degree

@@ -16,7 +16,7 @@ from ctmodels.errors import ConvergenceError
 _DAMPING = 0.3  # the first step moves beliefs this share of the way to the fitted law
 _DAMPED = -np.eye(4) / _DAMPING  # the Jacobian under which Newton's method takes such a step
 _LEAST_GAIN = 1e-3  # of the expected fall in the error; with less, the Jacobian is started afresh
-_LONGEST_CYCLE = 8
+_LONGEST_CYCLE = 8  # that the message of a failure looks for
 _REPEAT = 0.05  # points repeat if they return to within this share of the cycle's amplitude
 
 

@@ -3,17 +3,17 @@
 import numpy as np
 
 from ctmodels._typing import FloatArray
-from ctmodels.discrete.krusell_smith._histogram import Path, capital_weights
+from ctmodels.discrete.krusell_smith._histogram import History, capital_weights
 from ctmodels.discrete.krusell_smith._households import Households
-from ctmodels.discrete.krusell_smith._law import Law
+from ctmodels.discrete.krusell_smith._law import LawOfMotion
 from ctmodels.discrete.krusell_smith._stationary import regrid
 
 _QUANTILES = (0.1, 0.4, 0.9)  # of simulated capital
-_OCCUPIED = 1e-6
+_OCCUPIED = 1e-6  # the share of households below which a cell does not count
 
 
 def euler_errors(
-    problem: Households, law: Law, consumption: FloatArray, path: Path
+    problem: Households, law: LawOfMotion, consumption: FloatArray, path: History
 ) -> tuple[float, float]:
     """The mean and the largest error, as fractions of consumption, midway between asset nodes.
 
@@ -31,7 +31,7 @@ def euler_errors(
 
 
 def _errors(
-    problem: Households, law: Law, consumption: FloatArray, z: int, capital: float
+    problem: Households, law: LawOfMotion, consumption: FloatArray, z: int, capital: float
 ) -> FloatArray:
     """Errors by (s, cell), NaN where the limit binds."""
     given, grid = problem.environment, problem.grid

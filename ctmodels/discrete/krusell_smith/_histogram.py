@@ -14,7 +14,7 @@ from ctmodels.discrete.krusell_smith._households import Households, polynomial_w
 _REACH = 1.5  # how far the polynomial in log capital is followed, in half-widths of its nodes
 
 
-class Path(NamedTuple):
+class History(NamedTuple):
     """A simulation of T periods."""
 
     states: IntArray  # (T,)
@@ -43,7 +43,7 @@ def stratified_states(given: Environment, periods: int, rng: np.random.Generator
 
 def follow(
     problem: Households, consumption: FloatArray, mass: FloatArray, states: IntArray, burn_in: int
-) -> Path:
+) -> History:
     """Simulate from the histogram ``mass``, with unemployment set to that of the first state."""
     given = problem.environment
     held = mass.sum(axis=1)
@@ -51,7 +51,7 @@ def follow(
     saving = (problem.cash - consumption).reshape(*problem.gross.shape, -1)
     inflow = np.ascontiguousarray(given.moves.swapaxes(2, 3))
     results = _follow(saving, problem.grid, problem.log_capital, inflow, states, start, burn_in)
-    return Path(states, *results, burn_in)
+    return History(states, *results, burn_in)
 
 
 @kernel

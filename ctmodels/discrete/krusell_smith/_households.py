@@ -18,10 +18,11 @@ from ctmodels.discrete.krusell_smith._environment import Environment
 from ctmodels.errors import ConvergenceError, NoEquilibriumError
 
 LEAST_CONSUMPTION = 1e-9  # of the highest income: marginal utility stays finite without benefits
+# Each round takes accelerated steps and, if those stall, plain ones.
 _ROUNDS = 12
 _ACCELERATED_STEPS = 600
 _PLAIN_STEPS = 100
-_MEMORY = 12
+_MEMORY = 12  # earlier steps that Anderson acceleration combines
 _STEEPEST_FALL = 0.01  # of expected marginal utility, over the last cell below an asset limit
 
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from ctmodels._numerics.jit import kernel
 from ctmodels._typing import FloatArray, IntArray
-from ctmodels.discrete.krusell_smith._histogram import Path
+from ctmodels.discrete.krusell_smith._histogram import History
 
 
-class Law(NamedTuple):
+class LawOfMotion(NamedTuple):
     """``log K' = intercept[z] + slope[z] log K``."""
 
     intercept: FloatArray
@@ -20,16 +20,16 @@ class Law(NamedTuple):
         return self.intercept[:, None] + self.slope[:, None] * log_capital
 
     @classmethod
-    def through(cls, points: FloatArray, forecasts: FloatArray) -> "Law":
+    def through(cls, points: FloatArray, forecasts: FloatArray) -> "LawOfMotion":
         """The law with these forecasts, (z, 2), at two values of log capital."""
         slope = (forecasts[:, 1] - forecasts[:, 0]) / (points[1] - points[0])
         return cls(forecasts[:, 0] - slope * points[0], slope)
 
 
-def regress(path: Path, slope: FloatArray | None = None) -> tuple[Law, FloatArray]:
+def regress(path: History, slope: FloatArray | None = None) -> tuple[LawOfMotion, FloatArray]:
     """Return the least-squares law and its R-squared. A given ``slope`` is not estimated."""
     logs, states = np.log(path.capital[path.burn_in :]), path.states[path.burn_in :]
-    law, r2 = Law(np.empty(2), np.empty(2)), np.full(2, np.nan)
+    law, r2 = LawOfMotion(np.empty(2), np.empty(2)), np.full(2, np.nan)
     for z in range(2):
         today, tomorrow = logs[:-1][states == z], logs[1:][states == z]
         x, y = today - today.mean(), tomorrow - tomorrow.mean()
@@ -40,7 +40,7 @@ def regress(path: Path, slope: FloatArray | None = None) -> tuple[Law, FloatArra
     return law, r2
 
 
-def dynamic_forecast(law: Law, path: Path) -> FloatArray:
+def dynamic_forecast(law: LawOfMotion, path: History) -> FloatArray:
     """Capital after the burn-in as the law alone predicts it, never corrected (Den Haan, 2010)."""
     first = np.log(path.capital[path.burn_in])
     return np.exp(_iterate(law.intercept, law.slope, path.states[path.burn_in :], first))

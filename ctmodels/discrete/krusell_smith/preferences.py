@@ -12,7 +12,7 @@ from ctmodels.errors import InputError
 from ctmodels.income._matrix import probability_vector
 from ctmodels.income.chain import MarkovChain
 
-GENERATION = 200
+GENERATION = 200  # quarters, or 50 years
 
 
 @checked

@@ -10,9 +10,9 @@ import numpy as np
 from ctmodels import _checks
 from ctmodels._arguments import checked
 from ctmodels._typing import FloatArray, IntArray, Seed
-from ctmodels.discrete.krusell_smith._histogram import Path, capital_weights
+from ctmodels.discrete.krusell_smith._histogram import History, capital_weights
 from ctmodels.discrete.krusell_smith._households import Households
-from ctmodels.discrete.krusell_smith._law import Law, dynamic_forecast
+from ctmodels.discrete.krusell_smith._law import LawOfMotion, dynamic_forecast
 from ctmodels.discrete.krusell_smith._stationary import regrid
 from ctmodels.discrete.krusell_smith.cycles import cycle_moments, hp_cycles
 from ctmodels.distribution import WealthDistribution
@@ -37,7 +37,9 @@ class Panel(NamedTuple):
 class Simulation:
     """The aggregates and the wealth distribution along one path, after its burn-in."""
 
-    def __init__(self, problem: Households, law: Law, consumption: FloatArray, path: Path) -> None:
+    def __init__(
+        self, problem: Households, law: LawOfMotion, consumption: FloatArray, path: History
+    ) -> None:
         self._problem, self._law, self._consumption, self._path = problem, law, consumption, path
 
     def __repr__(self) -> str:

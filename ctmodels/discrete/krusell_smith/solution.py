@@ -13,9 +13,9 @@ from ctmodels._summary import Summary, listing
 from ctmodels._typing import FloatArray, Seed
 from ctmodels.discrete.krusell_smith._employment import STATES
 from ctmodels.discrete.krusell_smith._euler import euler_errors
-from ctmodels.discrete.krusell_smith._histogram import Path, follow
+from ctmodels.discrete.krusell_smith._histogram import History, follow
 from ctmodels.discrete.krusell_smith._households import Households, solve_policy
-from ctmodels.discrete.krusell_smith._law import Law, regress
+from ctmodels.discrete.krusell_smith._law import LawOfMotion, regress
 from ctmodels.discrete.krusell_smith._stationary import Stationary
 from ctmodels.discrete.krusell_smith.simulation import Simulation
 from ctmodels.errors import InputError
@@ -26,22 +26,22 @@ if TYPE_CHECKING:
 
 _Economy = TypeVar("_Economy")  # KrusellSmith, or a subclass
 
-_TEST_PERIODS = 10_000
-_TEST_SEED = 2010
+_TEST_PERIODS = 10_000  # of the accuracy test, as in Den Haan (2010)
+_TEST_SEED = 2010  # fixed, so that the accuracy of a solution is one number
 _FIXED_CHAIN = (
     "With fixed_chain, prices assume other unemployment rates than households face, so incomes\n"
     "do not add up to output. Consumption above is output less investment."
 )
 
 
-class Internals(NamedTuple):
+class SolverState(NamedTuple):
     """What the solver found, which is also what a warm start needs."""
 
     problem: Households
     stationary: Stationary
-    law: Law
+    law: LawOfMotion
     consumption: FloatArray
-    path: Path
+    path: History
     jacobian: FloatArray  # of the errors in the beliefs
     gaps: list[float]
 
@@ -63,7 +63,7 @@ class KrusellSmithSolution(Simulation, Generic[_Economy]):
 
     converged = True
 
-    def __init__(self, economy: _Economy, internals: Internals) -> None:
+    def __init__(self, economy: _Economy, internals: SolverState) -> None:
         super().__init__(internals.problem, internals.law, internals.consumption, internals.path)
         self.economy, self._internals = economy, internals
         self.grid, self.iterations = internals.problem.grid, len(internals.gaps)
@@ -174,15 +174,15 @@ class KrusellSmithSolution(Simulation, Generic[_Economy]):
         return regress(self._path, self._law.slope if riskless else None)[1]
 
 
-def _checked_law(table: pd.DataFrame, nodes: FloatArray) -> Law:
+def _checked_law(table: pd.DataFrame, nodes: FloatArray) -> LawOfMotion:
     try:
-        values = table.loc[list(STATES), list(Law._fields)]
+        values = table.loc[list(STATES), list(LawOfMotion._fields)]
     except (AttributeError, KeyError):
         raise InputError(
             "law_of_motion must be a DataFrame with rows 'bad' and 'good', and columns "
             "'intercept' and 'slope'. Change a copy of the solution's."
         ) from None
-    law = Law(*_checks.array("law_of_motion", values).T.copy())
+    law = LawOfMotion(*_checks.array("law_of_motion", values).T.copy())
     if np.abs(law.forecast(nodes) - nodes.mean()).max() > 0.6 * np.ptp(nodes):
         low, high = np.exp(nodes[[0, -1]])
         raise InputError(

@@ -7,24 +7,24 @@ import numpy as np
 from ctmodels._typing import FloatArray
 from ctmodels.income._matrix import normalized
 from ctmodels.income.hmm._logit import logit_probabilities
-from ctmodels.income.hmm._model import SMALLEST_NOISE, Panel, Parameters, Restrictions
+from ctmodels.income.hmm._model import SMALLEST_NOISE, Parameters, Restrictions, StackedPaths
 
 
-class Ascent:
+class EMRun:
     """One run of the algorithm, which can be stopped and continued.
 
     ``model`` is the best point so far, ``statistics`` its E step, and ``history`` the log
     likelihoods of the points accepted on the way, the start included.
     """
 
-    def __init__(self, panel: Panel, restrictions: Restrictions, start: Parameters) -> None:
+    def __init__(self, panel: StackedPaths, restrictions: Restrictions, start: Parameters) -> None:
         self.panel, self.restrictions = panel, restrictions
         self.model, self.statistics = start, panel.expect(start)
         self.history = [self.statistics.loglike]
         self.iterations, self.converged = 0, False
-        self._longest = 4.0
+        self._longest = 4.0  # extrapolation, in EM steps; it grows with each success
 
-    def run(self, tol: float, max_iter: int, *, accelerate: bool = True) -> Ascent:
+    def run(self, tol: float, max_iter: int, *, accelerate: bool = True) -> EMRun:
         """Go on until a round gains under ``tol`` an observation, up to ``max_iter`` E steps."""
         while not self.converged and self.iterations < max_iter:
             before = self.history[-1]

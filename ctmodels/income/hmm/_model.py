@@ -15,7 +15,7 @@ from ctmodels.income.hmm._logit import fit_logit, logit_probabilities
 from ctmodels.income.hmm._smoother import forward_backward
 
 SMALLEST_NOISE = 1e-3  # of a variable's sd; without a floor, tied data have no finite maximum
-_NEGLIGIBLE = 1e-100
+_NEGLIGIBLE = 1e-100  # an expected count or a probability that is taken for zero
 
 
 class Parameters(NamedTuple):
@@ -28,7 +28,7 @@ class Parameters(NamedTuple):
     logits: FloatArray | None = None  # (n, degree + 1, n), behind age-dependent transitions
 
 
-class Statistics(NamedTuple):
+class Expectations(NamedTuple):
     """Expectations given the data; the second and third count only observed entries."""
 
     loglike: float
@@ -38,7 +38,7 @@ class Statistics(NamedTuple):
     moves: FloatArray  # the shape of the transitions
 
 
-class Panel:
+class StackedPaths:
     """Paths of unequal length, standardised and stacked for the E step.
 
     Periods before a person's first observation are kept only if age matters.
@@ -63,7 +63,7 @@ class Panel:
         """Return values in the units in which the model is fitted."""
         return (values - self.center) / self.scale
 
-    def expect(self, model: Parameters) -> Statistics:
+    def expect(self, model: Parameters) -> Expectations:
         """Run the E step."""
         n, k = model.means.shape
         width = -(-n // WIDTH) * WIDTH
@@ -84,9 +84,9 @@ class Panel:
         loglike -= np.sum(self.squares / model.noise**2) / 2
         moves = model.transitions * flows[:, :n].reshape(-1, n, n)
         totals, visits = sums[:k, :n].T, sums[k:, :n].T
-        return Statistics(float(loglike), totals, visits, model.initial * starts[:n], moves)
+        return Expectations(float(loglike), totals, visits, model.initial * starts[:n], moves)
 
-    def noise(self, means: FloatArray, statistics: Statistics) -> FloatArray:
+    def noise(self, means: FloatArray, statistics: Expectations) -> FloatArray:
         """Return the standard deviations that maximise the likelihood given the means."""
         explained = np.sum(means * (2 * statistics.totals - means * statistics.visits), axis=0)
         return np.sqrt(np.maximum((self.squares - explained) / self.counts, SMALLEST_NOISE**2))
@@ -108,7 +108,9 @@ class Restrictions:
     basis: FloatArray | None = None  # (periods - 1, degree + 1) polynomials in age
     fixed_chain: bool = False
 
-    def maximize(self, panel: Panel, model: Parameters, statistics: Statistics) -> Parameters:
+    def maximize(
+        self, panel: StackedPaths, model: Parameters, statistics: Expectations
+    ) -> Parameters:
         """Run the M step. A state that nobody visits keeps its mean and its row."""
         if self.fixed_chain:
             return model._replace(noise=panel.noise(model.means, statistics))

@@ -11,13 +11,13 @@ from ctmodels._typing import FloatArray
 from ctmodels.errors import InputError
 from ctmodels.income._matrix import normalized
 from ctmodels.income._states import distinct_rows
-from ctmodels.income.hmm._model import Panel, Parameters, Restrictions
+from ctmodels.income.hmm._model import Parameters, Restrictions, StackedPaths
 
-_SAMPLE = 5000
+_SAMPLE = 5000  # observations that k-means clusters; a starting point needs no more
 
 
 def clustered_start(
-    panel: Panel, n: int, restrictions: Restrictions, attempt: int, rng: np.random.Generator
+    panel: StackedPaths, n: int, restrictions: Restrictions, attempt: int, rng: np.random.Generator
 ) -> Parameters:
     """Put the states at cluster centres, with the moves counted between clusters.
 

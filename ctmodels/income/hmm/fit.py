@@ -19,9 +19,9 @@ from ctmodels.income.age import AgeDependentChain
 from ctmodels.income.autoregressive import AR1, VAR1
 from ctmodels.income.chain import Chain, MarkovChain
 from ctmodels.income.guvenen import GuvenenProcess
-from ctmodels.income.hmm._em import Ascent
+from ctmodels.income.hmm._em import EMRun
 from ctmodels.income.hmm._logit import age_basis, logit_probabilities
-from ctmodels.income.hmm._model import SMALLEST_NOISE, Panel, Parameters, Restrictions
+from ctmodels.income.hmm._model import SMALLEST_NOISE, Parameters, Restrictions, StackedPaths
 from ctmodels.income.hmm._start import clustered_start
 from ctmodels.income.hmm.result import HiddenMarkovFit, summarize
 from ctmodels.income.process import Process, StationaryProcess
@@ -29,8 +29,8 @@ from ctmodels.income.process import Process, StationaryProcess
 if TYPE_CHECKING:
     import pandas as pd
 
-_MOST_STATES = 300
-_TRIAL_ITERATIONS = 40
+_MOST_STATES = 300  # a pass over the data costs their square
+_TRIAL_ITERATIONS = 40  # from each starting point, before the best is finished
 
 
 @checked
@@ -101,7 +101,9 @@ def fit_hidden_markov(
     if age_degree is None and isinstance(process, GuvenenProcess):
         age_degree = 1
     restrictions = _restrictions(process, data, symmetric, age_degree)
-    panel = Panel(data.values, by_age=age_degree is not None, center=_center(process, restrictions))
+    panel = StackedPaths(
+        data.values, by_age=age_degree is not None, center=_center(process, restrictions)
+    )
     if start is not None:
         guesses = [_given_start(panel, start, n, noise_sd, restrictions)]
     elif noise_sd is not None:
@@ -109,7 +111,7 @@ def fit_hidden_markov(
     else:
         tries = count("starts", (1 if len(data.names) == 1 else 3) if starts is None else starts)
         guesses = [clustered_start(panel, n, restrictions, i, rng) for i in range(tries)]
-    runs = [Ascent(panel, restrictions, _with_age(guess, restrictions)) for guess in guesses]
+    runs = [EMRun(panel, restrictions, _with_age(guess, restrictions)) for guess in guesses]
     for run in runs if len(runs) > 1 else ():
         run.run(tol, min(_TRIAL_ITERATIONS, max_iter), accelerate=accelerate)
     best = max(runs, key=lambda run: run.history[-1])
@@ -147,14 +149,10 @@ def elbow(process: Any, n: Iterable[int], **options: Any) -> pd.DataFrame:
 
 def fit_noise(data: Observations, chain: Chain) -> tuple[float, FloatArray]:
     """Hold a chain fixed; return its log likelihood at the best noise, and that noise's sds."""
-    panel = Panel(data.values, by_age=isinstance(chain, AgeDependentChain))
-    start = _parameters(
-        panel,
-        chain,
-        chain.initial if isinstance(chain, AgeDependentChain) else chain.stationary,
-        None,
-    )
-    run = Ascent(panel, Restrictions(fixed_chain=True), start).run(1e-10, 500, accelerate=False)
+    panel = StackedPaths(data.values, by_age=isinstance(chain, AgeDependentChain))
+    initial = chain.initial if isinstance(chain, AgeDependentChain) else chain.stationary
+    start = _parameters(panel, chain, initial, None)
+    run = EMRun(panel, Restrictions(fixed_chain=True), start).run(1e-10, 500, accelerate=False)
     return run.history[-1], run.model.noise * panel.scale
 
 
@@ -189,7 +187,7 @@ def _center(process: Any, restrictions: Restrictions) -> FloatArray | None:
 
 
 def _parameters(
-    panel: Panel, chain: Chain, initial: FloatArray, noise_sd: ArrayLike | None
+    panel: StackedPaths, chain: Chain, initial: FloatArray, noise_sd: ArrayLike | None
 ) -> Parameters:
     k = len(panel.scale)
     given = array("noise_sd", panel.scale / 2 if noise_sd is None else noise_sd)
@@ -201,7 +199,11 @@ def _parameters(
 
 
 def _given_start(
-    panel: Panel, start: Chain, n: int, noise_sd: ArrayLike | None, restrictions: Restrictions
+    panel: StackedPaths,
+    start: Chain,
+    n: int,
+    noise_sd: ArrayLike | None,
+    restrictions: Restrictions,
 ) -> Parameters:
     """Take a user's chain, made to obey the restrictions so that no step lowers the likelihood."""
     if not isinstance(start, Chain) or start._table.shape != (n, len(panel.scale)):

@@ -15,10 +15,10 @@ from ctmodels.income._matrix import normalized
 from ctmodels.income._observations import Observations, warn_if_drifting
 from ctmodels.income.age import AgeDependentChain
 from ctmodels.income.chain import Chain, MarkovChain
-from ctmodels.income.hmm._em import Ascent
+from ctmodels.income.hmm._em import EMRun
 
-_FEWEST_VISITS = 0.01
-_FEWEST_MOVES = 1e-9
+_FEWEST_VISITS = 0.01  # expected in the whole sample; a state with fewer is dropped
+_FEWEST_MOVES = 1e-9  # expected in the whole sample; a transition with fewer is set to zero
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -72,7 +72,7 @@ class HiddenMarkovFit(Summarised):
         )
 
 
-def summarize(run: Ascent, data: Observations) -> HiddenMarkovFit:
+def summarize(run: EMRun, data: Observations) -> HiddenMarkovFit:
     """Return the result of a run in the data's units, and warn of what needs care."""
     chain = _chain(run, data)
     if unvisited := len(run.model.means) - chain.n:
@@ -97,7 +97,7 @@ def summarize(run: Ascent, data: Observations) -> HiddenMarkovFit:
     )
 
 
-def _chain(run: Ascent, data: Observations) -> Chain:
+def _chain(run: EMRun, data: Observations) -> Chain:
     """Sort the visited states by income, and drop the others."""
     model, visits = run.model, run.statistics.visits.max(axis=1)
     order = np.lexsort(model.means.T[::-1])

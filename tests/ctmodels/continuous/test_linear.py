@@ -8,6 +8,7 @@ from scipy.integrate import simpson
 
 from ctmodels import (
     Aiyagari,
+    DiffusionIncome,
     Economy,
     Government,
     Household,
@@ -17,8 +18,8 @@ from ctmodels import (
     PerpetualYouth,
     PoissonIncome,
 )
-from ctmodels.continuous.dynamics.inequality import GROUPS, Statistics
-from ctmodels.continuous.dynamics.paths import Sweeper
+from ctmodels.continuous.dynamics.inequality import GROUPS, LinearStatistics
+from ctmodels.continuous.dynamics.paths import HouseholdPaths
 from ctmodels.continuous.results.endpoints import find_ends
 
 INCOME = PoissonIncome(levels=[0.4, 1, 2.5], rates=[[0, 0.2, 0], [0.1, 0, 0.05], [0, 0.15, 0]])
@@ -74,7 +75,7 @@ def test_responses_are_those_of_the_transition_after_a_small_shock(case, scheme)
     path = economy.transition(paths=paths, dates=linear.times, grid=grid, scheme=scheme, tol=1e-12)
     table = path.aggregates.drop(columns="welfare").dropna(axis=1).iloc[1:].copy()
     for group in (*GROUPS, "p90"):
-        table[group] = [Statistics(path._solver_at(n)).of(group)[0] for n in range(1, 31)]
+        table[group] = [LinearStatistics(path._solver_at(n)).of(group)[0] for n in range(1, 31)]
     before = dict(linear._outcomes_for(name).aggregates) | dict(linear.steady)
     for outcome in table:
         found, peak = table[outcome] - before[outcome], response[outcome].abs().max()
@@ -89,7 +90,7 @@ def test_responses_are_those_of_the_transition_after_a_small_shock(case, scheme)
 def test_jacobians_are_brute_force_differences(economy, spacing):
     linear = economy.linearize(horizon=40, dates=24, spacing=spacing)
     steady, _, start, _ = find_ends(economy, None, economy.borrowing_limit, None, "centered")
-    sweeper = Sweeper(steady._solver, economy, linear._clock, {}, start)
+    sweeper = HouseholdPaths(steady._solver, economy, linear._clock, {}, start)
     by_wage = linear._outcomes.wage_slope("r") * linear.household_jacobian("wealth", "w")
     jacobian = linear.household_jacobian("wealth", "r") + by_wage
     for date in (1, 2, 12, 24):
@@ -218,3 +219,12 @@ def test_a_short_horizon_is_warned_of_whatever_the_size():
 def test_errors_name_the_cause(linear, call, words):
     with pytest.raises(InputError, match=words):
         call(linear)
+
+
+def test_an_equilibrium_with_other_income_states_is_refused():
+    economy = Aiyagari(income=DiffusionIncome(persistence=0.9, volatility=0.2, n=3))
+    finer = economy.replace(income=economy.income.replace(n=5))
+    solved = economy.solve()
+    assert economy.linearize(equilibrium=solved).equilibrium is solved
+    with pytest.raises(InputError, match="this economy"):
+        finer.linearize(equilibrium=solved)

@@ -99,3 +99,9 @@ def test_an_economy_without_unemployment_has_no_tax():
 def test_bad_input_is_named(options, message):
     with pytest.raises(InputError, match=message):
         EarningsRisk(**options)
+
+
+def test_summaries_show_as_text_at_a_prompt(solved):
+    for summary in solved.summary(), solved.compare().summary():
+        assert repr(summary) == str(summary)
+    assert f"{solved.aggregates['benefits']:.6g}" in solved.summary()

@@ -161,3 +161,10 @@ def test_logs_and_levels_are_not_mistaken_for_each_other():
         logs.to_levels().to_levels()
     with pytest.warns(ModelWarning, match="omit to_levels"):
         logs.replace(states=[0, 3], names=["earnings"]).to_levels()
+
+
+def test_a_stationary_law_may_span_more_than_the_range_of_floats():
+    n, down = 60, 1e-9  # each state has 0.5 / down times the mass of the one below
+    moves = np.diag(np.full(n - 1, 0.5), 1) + np.diag(np.full(n - 1, down), -1)
+    chain = MarkovChain(states=np.arange(n), transition=moves + np.diag(1 - moves.sum(axis=1)))
+    assert_allclose(chain.stationary[:-21:-1], (1 - 2 * down) * (2 * down) ** np.arange(20), 1e-12)

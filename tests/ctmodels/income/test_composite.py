@@ -7,7 +7,14 @@ from hypothesis import strategies as st
 
 from ctmodels import Aiyagari, ComponentIncome, Government, Household, PerpetualYouth
 from ctmodels.errors import InputError, ModelWarning
-from ctmodels.income import AR1, PersistentTransitory, in_continuous_time, rouwenhorst, tauchen
+from ctmodels.income import (
+    AR1,
+    MarkovChain,
+    PersistentTransitory,
+    in_continuous_time,
+    rouwenhorst,
+    tauchen,
+)
 
 LASTING = AR1(persistence=0.9, innovation_sd=0.15)
 PROCESS = PersistentTransitory(persistent=LASTING, transitory_sd=0.25, fixed_effect_sd=0.3)
@@ -105,3 +112,13 @@ def test_mistakes_are_named():
         ComponentIncome(persistence=0.9, volatility=0.1, cov=-np.eye(5))
     with pytest.raises(InputError, match="does not change with age"):
         in_continuous_time(rouwenhorst(LASTING, n=3).by_age(4))
+
+
+def test_the_chain_of_a_jump_process_keeps_its_fixed_effects():
+    income = ComponentIncome(persistence=0.9, volatility=0.2, fixed_effect_sd=0.5)
+    chain = MarkovChain.from_poisson(income)
+    logs = chain.replace(states=np.log(chain.values))
+    assert chain.moments().mean == pytest.approx(1)
+    assert [logs.covariance(lag).item() for lag in LAGS] == pytest.approx(
+        income.autocovariance(LAGS)
+    )
