@@ -205,15 +205,15 @@ class PathFinder:
             self.trial = trial = self._try(self._first, 1.0)
             for iteration in range(max_iter + 1):
                 if (worst := float(np.abs(trial.gaps).max())) <= tol:
-                    self._check_solvency()
+                    self._check_solvency(cleared=True)
                     return iteration
                 if iteration == max_iter or (new := self._step(trial, worst)) is None:
                     break
                 self.trial = trial = new
         except ConvergenceError:
-            self._check_solvency()
+            self._check_solvency(cleared=False)
             raise
-        self._check_solvency()
+        self._check_solvency(cleared=False)
         raise ConvergenceError(
             f"The price path did not converge: markets are out by up to {worst:.1e} of wealth "
             f"after {iteration} steps. Try a smaller or slower change, more dates, or a larger "
@@ -254,7 +254,12 @@ class PathFinder:
         self._matrix = updated_jacobian(self._matrix, step.ravel(), change, self._scales)
         return new
 
-    def _check_solvency(self) -> None:
+    def _check_solvency(self, *, cleared: bool) -> None:
+        """Raise if the poorest cannot consume at some date of the last path that was tried.
+
+        Debt that they cannot service may be why markets have not ``cleared``. Without debt, a lack
+        of income on such a path shows only that the search went astray.
+        """
         sweeper = self.sweeper
         for year, problem, speed in zip(
             sweeper.clock.times, sweeper.problems, sweeper._repaying, strict=False
@@ -267,10 +272,18 @@ class PathFinder:
                     f"the poorest borrowers can repay at most {left + speed:.3g} a year. Spread "
                     "its path over more years."
                 )
-            raise NoEquilibriumError(
-                f"At year {year:.3g} the interest rate, {problem.interest:.4g}, would put the "
-                "borrowing limit below the natural one. Try a smaller change, or a tighter limit."
-            )
+            if problem.limit < 0:
+                raise NoEquilibriumError(
+                    f"At year {year:.3g} the interest rate, {problem.interest:.4g}, would put the "
+                    "borrowing limit below the natural one. Try a smaller change, or a tighter "
+                    "limit."
+                )
+            if cleared:
+                raise NoEquilibriumError(
+                    f"At year {year:.3g} the poorest households would have an income of "
+                    f"{left:.3g} after taxes, and nothing to consume. Try a smaller change, or "
+                    "balance the budget by another instrument."
+                )
 
 
 def _demand_slope(point: Point) -> float:

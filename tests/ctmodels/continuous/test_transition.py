@@ -4,6 +4,7 @@ from scipy.interpolate import CubicSpline
 
 from ctmodels import (
     Aiyagari,
+    ConvergenceError,
     Government,
     Huggett,
     InputError,
@@ -319,3 +320,8 @@ def test_a_guess_saves_steps_and_changes_nothing():
     assert warm.iterations < cold.iterations and warm.r == pytest.approx(cold.r, abs=1e-9)
     scales = [ax.get_xscale() for ax in plot_transition(first).axes]
     assert scales == ["linear"] * 4 + ["log"] * 2
+
+
+def test_a_search_that_goes_astray_does_not_blame_a_limit_of_zero():
+    with pytest.raises(ConvergenceError, match="did not converge"):
+        ECONOMY.replace(capital_tax=0.9).transition(initial=ECONOMY, max_iter=10, **QUICK)
