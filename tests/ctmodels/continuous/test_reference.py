@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from calibrations import MOLL
 
 from ctmodels import Aiyagari, Huggett, PoissonIncome
 from ctmodels.grids import stretched_grid
@@ -119,15 +120,6 @@ def test_order_of_convergence(scheme, order):
     grids = [stretched_grid(0, 120, n + 1, 20) for n in (400, 800, 1600)]
     rates = [economy.solve(grid, scheme=scheme).r for grid in grids]
     assert np.log2((rates[0] - rates[1]) / (rates[1] - rates[2])) == pytest.approx(order, abs=0.15)
-
-
-MOLL = Aiyagari(
-    rho=0.05,
-    delta=0.05,
-    alpha=1 / 3,
-    tfp=0.1,
-    income=PoissonIncome(levels=[1, 2], rates=[[0, 1 / 3], [1 / 3, 0]]),
-)
 
 
 @pytest.mark.parametrize(

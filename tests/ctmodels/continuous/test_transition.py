@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from calibrations import MOLL
 from scipy.interpolate import CubicSpline
 
 from ctmodels import (
@@ -24,13 +25,6 @@ STATE = Government(labor_tax=0.2, progressivity=0.15, capital_tax=0.2, spending=
 QUICK = {"dates": 40, "spacing": "widening"}
 
 # Moll's MIT shock with the limit at zero. The limits of his scheme, as its grid and step shrink:
-MOLL = Aiyagari(
-    rho=0.05,
-    delta=0.05,
-    alpha=1 / 3,
-    tfp=0.1,
-    income=PoissonIncome(levels=[1, 2], rates=[[0, 1 / 3], [1 / 3, 0]]),
-)
 MIT = {"tfp": lambda year: 0.1 - 0.003 * np.exp(-0.2 * year)}
 YEARS = [0, 1, 5, 10, 20, 50]
 CAPITAL = [0, -1.74e-3, -5.13e-3, -5.48e-3, -3.42e-3, -4.16e-4]

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from calibrations import EARNINGS_TRUTH as TRUTH
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -18,13 +19,6 @@ from likelihood.earnings import _influence as influence
 from likelihood.earnings._covariances import Cells
 from likelihood.earnings._estimators import ESTIMATORS, Options
 
-TRUTH = {
-    "persistence": 0.8,
-    "innovation_variance": 0.04,
-    "transitory_variance": 0.06,
-    "fixed_effect_variance": 0.08,
-    "initial_variance": 0.2,
-}
 RECESSIONS = [1997, 2001, 2004, 2005]
 FAT = NormalMixture(weights=(0.9, 0.1), sds=(1, 5))
 

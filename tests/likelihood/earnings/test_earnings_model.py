@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from calibrations import EARNINGS_TRUTH as TRUTH
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
@@ -11,13 +12,6 @@ from ctmodels.income import rouwenhorst
 from likelihood.earnings import EarningsFit, EarningsModel, read_earnings, simulate_earnings
 from likelihood.earnings._closed_form import closed_form
 
-TRUTH = {
-    "persistence": 0.8,
-    "innovation_variance": 0.04,
-    "transitory_variance": 0.06,
-    "fixed_effect_variance": 0.08,
-    "initial_variance": 0.2,
-}
 EXTRAS = {"ma": 0.3, "slope_variance": 0.001, "slope_covariance": -0.002}
 
 
