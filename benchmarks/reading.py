@@ -11,7 +11,7 @@ import pandas as pd
 from _timing import Row, best_times
 
 import ctmodels
-from likelihood.data import read_wealth
+from likelihood.data import read_table, read_wealth
 
 # Runs the command line, and prints its own peak memory in kilobytes (on Linux).
 _MEASURED = """
@@ -62,6 +62,12 @@ def run() -> list[Row]:
             repeats=2,
         )
         rows.append(Row("Read 2 of 5,000 columns, 5,000 rows", ours, "pandas.read_csv", theirs))
+        stata, cells = Path(folder, "wide.dta"), np.random.default_rng(0).random((6000, 1998))
+        pd.DataFrame(cells, dtype="float32").add_prefix("v").to_stata(stata, write_index=False)
+        ours, theirs = best_times(
+            lambda: read_table(stata), lambda: pd.read_stata(stata), repeats=2
+        )
+        rows.append(Row("Read 1,998 Stata columns, 6,000 rows", ours, "pandas.read_stata", theirs))
         fit(one)  # Compiles, if need be.
         for millions, path in ((1, one), (10, ten)):
             seconds, megabytes = fit(path)

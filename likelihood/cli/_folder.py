@@ -70,13 +70,15 @@ class ResultFolder:
             self._begun = True
             earlier = set(self._earlier_results(first=name))
             if (
-                earlier & {report_files(rival)[0] for rival in self._rivals()}
+                earlier & {report_files(command)[0] for command in self._replaced_commands()}
                 and self._page_is_ours()
             ):
                 earlier.add(PAGE)  # It shows results that are about to go.
                 del self._runs[PAGE]
             self._remove(earlier - {name})
-            self._runs = {key: run for key, run in self._runs.items() if key not in self._rivals()}
+            self._runs = {
+                key: run for key, run in self._runs.items() if key not in self._replaced_commands()
+            }
         self._runs.setdefault(PAGE if name == PAGE else self.command, {})[name] = (
             _storage.file_digest(file)
         )
@@ -93,7 +95,7 @@ class ResultFolder:
     def _page_is_ours(self) -> bool:
         return self._runs.get(PAGE, {}).get(PAGE) == _storage.file_digest(self.path / PAGE)
 
-    def _rivals(self) -> list[str]:
+    def _replaced_commands(self) -> list[str]:
         """Return this command, if it ran here before, and any other that used its file names."""
         return [
             command
@@ -103,9 +105,11 @@ class ResultFolder:
         ]
 
     def _earlier_results(self, first: str = "") -> list[str]:
-        if first in self._present and not self._rivals():
+        if first in self._present and not self._replaced_commands():
             return self._present  # a run without a manifest is known by its file names alone
-        listed = (pair for command in self._rivals() for pair in self._runs[command].items())
+        listed = (
+            pair for command in self._replaced_commands() for pair in self._runs[command].items()
+        )
         return [
             name
             for name, digest in listed

@@ -116,10 +116,8 @@ def blocks_of(stream: IO[bytes]) -> Iterator[bytes]:
 
 def digest(stream: IO[bytes]) -> str:
     """The SHA-256 of the whole stream."""
-    state = hashlib.sha256()
-    for block in blocks_of(stream):
-        state.update(block)
-    return state.hexdigest()
+    stream.seek(0)
+    return hashlib.file_digest(stream, "sha256").hexdigest()  # type: ignore[arg-type]
 
 
 def unpack(

@@ -16,6 +16,7 @@ from likelihood.data._dates import looks_like_date
 Kind = Literal["empty", "missing", "number", "date", "text"]
 
 DASHES = frozenset({"-", "--", "---"})
+USUAL_GAPS = ("", "NA", ".", "#N/A")  # the spellings of a missing value that quick parsers know
 MISSING = DASHES | {
     *("", "na", "n/a", "n.a.", "n.a", "nan", "-nan", "nat", "null", "<na>", "(na)", "\\n"),
     *("#n/a", "#na", "#n/a n/a", "#nv", "#n/d", "#null!", ".", "..", "...", ":"),
@@ -36,7 +37,8 @@ _DRESSED = re.compile(
 )
 _ACCOUNTING_ZERO = re.compile(rf"(?:{_UNIT} *-|- *{_UNIT})")
 _SIGNS = {("", ""): "", ("+", ""): "", ("-", ""): "-", ("", "-"): "-", ("(", ")"): "-"}
-_LONGEST = 400
+_LONGEST = 400  # characters in a number
+_NUMBERS = (float, int, Real, Decimal)  # The first two are much the quickest to test for.
 _PLAIN_NUMBER = re.compile(r"-?[0-9]{1,99}(?:\.[0-9]{1,99})?")
 
 
@@ -106,7 +108,7 @@ def kind_of(cell: Any) -> Kind:
     """Classify a cell of a text file or a spreadsheet."""
     if isinstance(cell, str):
         return _kind_of_text(cell)
-    if isinstance(cell, Real | Decimal):
+    if isinstance(cell, _NUMBERS):
         return "number" if cell == cell else "missing"
     return "missing" if cell is None else _kind_of_text(str(cell))
 
@@ -125,6 +127,9 @@ def _kind_of_text(cell: str) -> Kind:
 
 def usual_kind(cells: Iterable[Any]) -> Kind:
     """What most of the filled cells are; "missing" if there are none."""
+    cells = list(cells)
+    if set(map(type, cells)) == {float}:
+        return "number" if any(cell == cell for cell in cells) else "missing"
     seen = Counter(map(kind_of, cells))
     filled: tuple[Kind, ...] = ("number", "date", "text")
     kind = max(filled, key=seen.__getitem__)

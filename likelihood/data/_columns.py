@@ -17,6 +17,7 @@ from ctmodels._typing import FloatArray, IntArray
 from ctmodels.errors import InputError
 from likelihood.data._cells import (
     DASHES,
+    USUAL_GAPS,
     Number,
     is_infinite,
     is_missing,
@@ -26,7 +27,6 @@ from likelihood.data._cells import (
 )
 from likelihood.data._codes import MissingCodes
 from likelihood.data._notes import counted, in_full, listed, quoted
-from likelihood.data.options import ReadOptions
 
 Cells = NDArray[Any]
 _MARK_NAMES = {".": "point", ",": "comma"}
@@ -38,7 +38,8 @@ _GROUPED = {
     )
     for mark, other in (".,", ",.")
 }
-_USUAL_GAPS = dict.fromkeys(("", "NA", ".", "#N/A"), "nan")
+_EITHER_MARK = re.compile(r"-?(?:[0-9]+|[1-9][0-9]{0,2}[.,][0-9]{3})")  # such as 12 and 1.234
+_GAPS_AS_NAN = dict.fromkeys(USUAL_GAPS, "nan")
 
 
 def numbers_among(cells: Iterable[Any]) -> Iterable[Number]:
@@ -49,8 +50,8 @@ def numbers_among(cells: Iterable[Any]) -> Iterable[Number]:
 
 def evident_mark(cells: Iterable[Any]) -> str | None:
     """The decimal mark of most of the cells that only one mark can read."""
-    cells = (cell for cell in cells if isinstance(cell, str) and not cell.isdigit())
-    votes = Counter(next(iter(n.readings)) for n in numbers_among(cells) if len(n.readings) == 1)
+    texts = (cell for cell in cells if isinstance(cell, str) and not _EITHER_MARK.fullmatch(cell))
+    votes = Counter(next(iter(n.readings)) for n in numbers_among(texts) if len(n.readings) == 1)
     return votes.most_common(1)[0][0] if votes else None
 
 
@@ -58,7 +59,7 @@ def evident_mark(cells: Iterable[Any]) -> str | None:
 class _Column:
     source: str
     name: str
-    options: ReadOptions
+    separator: str | None
     notes: list[str]
     codes: MissingCodes
 
@@ -95,7 +96,8 @@ class NumberColumn(_Column):
         self.mark = self.mark or self._last_resort()
         parts = [self._converted(rows, c) if len(rows) else c for rows, c in self._parts]
         self._parts.clear()
-        values = np.concatenate([np.empty(0), *parts])
+        fresh = len(parts) == 1 and parts[0].flags.owndata  # and so needs no second copy
+        values = parts[0] if fresh else np.concatenate([np.empty(0), *parts])
         if self.codes:
             values[self.codes.among(values, self.mark, self._single)] = np.nan
         self._report()
@@ -104,7 +106,7 @@ class NumberColumn(_Column):
     def _converted(self, rows: IntArray, cells: Cells) -> FloatArray:
         if cells.dtype != object:
             self._single = cells.dtype == np.float32
-            values = cells.astype(float)
+            values = cells.astype(float, copy=False)
         elif quick := _regular_floats(cells, self.mark or "."):
             values, signs = quick
             for sign in signs:
@@ -114,11 +116,12 @@ class NumberColumn(_Column):
         else:
             values = np.array([self._value(*pair) for pair in zip(rows, cells, strict=True)], float)
         infinite = np.isinf(values)
-        if infinite.any() and not self.codes.spell("inf"):
+        if not infinite.any():
+            return values
+        if not self.codes.spell("inf"):
             k = int(infinite.argmax())
             raise self._error(rows[k], cells[k], "is infinite. Correct it, or give --missing inf.")
-        values[infinite] = np.nan
-        return values
+        return np.where(infinite, np.nan, values)
 
     def _value(self, row: int, cell: Any) -> float:
         if cell is None or isinstance(cell, float | int):
@@ -146,6 +149,7 @@ class NumberColumn(_Column):
         return number.readings[mark]
 
     def _last_resort(self) -> str:
+        """Choose a mark for a column in which no cell settles it, with a note; or else raise."""
         held = (pair for rows, c in self._parts if len(rows) for pair in zip(rows, c, strict=True))
         doubts = ((row, c) for row, c in held if any(n.ambiguous for n in numbers_among([c])))
         row, cell = next(doubts, (0, None))
@@ -154,7 +158,7 @@ class NumberColumn(_Column):
         mark = self.fallback
         # Dollars and pounds in front go with the decimal point: $12,000 is twelve thousand.
         usual = "." in plain(cell) or re.match(r"[-+( ]*[$£]", plain(cell))
-        if mark is None and usual and self.options.separator != ";":
+        if mark is None and usual and self.separator != ";":
             mark = "."
         if mark is None:
             raise self._error(
@@ -277,7 +281,7 @@ def _regular_floats(cells: Cells, mark: str) -> tuple[FloatArray, list[str]] | N
     """Convert a block in one go, if it has only common spellings. Also give its currencies."""
     other = "," if mark == "." else "."
     try:
-        text = "\n".join(map(_USUAL_GAPS.get, cells, cells))
+        text = "\n".join(map(_GAPS_AS_NAN.get, cells, cells))
         signs = [sign for sign in _SIGNS if sign in text]
         if "_" in text or ((signs or other in text) and not _GROUPED[mark].fullmatch(text + "\n")):
             return None

@@ -9,18 +9,16 @@ import pandas as pd
 
 from ctmodels.errors import InputError
 from likelihood.data import _replicates
-from likelihood.data._names import Column, first_present, key, matches
+from likelihood.data._names import SCF_IDS, SCF_ROW_IDS, Column, first_present, key, matches
 from likelihood.data._notes import counted, quoted
 from likelihood.data.design import SurveyDesign
 from likelihood.data.table import Role, Table, drop_rows
 
 Columns = Column | Sequence[Column] | None
 _SCF_COPIES = 5
-_SCF_IDS = ("yy1", "xx1", "y1", "x1")
 _HOUSEHOLDS = ("household", "hhid", "caseid", "id")
 # The HFCS's name, that of many copies of the SCF, and those that Stata, R's mice and SAS write.
 _USUAL_IMPUTATIONS = ("im0100", "implicate", "imputation", "mim", "mj")
-_POSITION = "position in the frame"
 
 
 @dataclass
@@ -67,7 +65,7 @@ class DesignReader:
         return [name.strip() for name in given.split(",")] if "," in given else []
 
     def _counts_copies(self, name: str | None) -> bool:
-        """Whether a column is no mere flag of imputed answers, so far as its first cells show."""
+        """Whether a column numbers the imputations, and does not merely flag imputed answers."""
         if name is None:
             return False
         cells = pd.to_numeric(
@@ -94,7 +92,7 @@ class DesignReader:
                 key(table.name(columns[part])) for part in ("wealth", "weight") if part in columns
             }
             cluster = columns.get("cluster")
-            if cluster is not None and key(table.name(cluster)) in _SCF_IDS:
+            if cluster is not None and key(table.name(cluster)) in SCF_IDS:
                 self._household = cluster
             elif "networth" in names and first_present(["wgt"], table.names):
                 self._household = cluster or first_present(_HOUSEHOLDS, table.names)
@@ -104,8 +102,7 @@ class DesignReader:
     def numbered(self, frame: pd.DataFrame, columns: dict[str, Column]) -> pd.DataFrame:
         """Put the replicates aside, and number the imputations, before any row is dropped."""
         self._whole = frame
-        frame = frame[list(dict.fromkeys(columns.values()))].copy()
-        frame[_POSITION] = np.arange(len(frame))
+        frame = frame[list(dict.fromkeys(columns.values()))]
         self._copy, self._households = self._scf_copies(columns)
         if "imputation" in columns:
             # Stata and mice keep the data as they were, with their gaps, as imputation 0.
@@ -121,18 +118,18 @@ class DesignReader:
         if self._household is None:
             return None, None
         name, ids = self.table.name(self._household), self._whole[self._household]
-        if key(name) in _SCF_IDS[2:]:
+        if key(name) in SCF_ROW_IDS:
             numbers = pd.to_numeric(ids.astype(object), "coerce")
             whole = (numbers % 10).isin(range(1, _SCF_COPIES + 1)).all()
             return ((numbers % 10).to_numpy(), None) if whole else (None, None)
         codes = pd.factorize(ids)[0]
-        if key(name) in _SCF_IDS and "by" not in columns:  # Its rows may have been sorted.
+        if key(name) in SCF_IDS and "by" not in columns:  # Its rows may have been sorted.
             households = codes
         else:
             households = np.cumsum(np.diff(codes, prepend=codes[0]) != 0)
         if codes.min() < 0 or (np.bincount(households) != _SCF_COPIES).any():
             return None, None
-        if key(name) not in _SCF_IDS:
+        if key(name) not in SCF_IDS:
             self.table.notes.append(
                 f"Each {quoted(name)} has five rows in a row, as in the Survey of Consumer "
                 'Finances, and they are taken as its imputations. --imputation "" turns that off.'
@@ -144,7 +141,7 @@ class DesignReader:
     ) -> tuple[dict[str, Any], SurveyDesign]:
         """Return the parts of the rows that were kept, one row an imputation, and their design."""
         parts = {part: column.reset_index(drop=True) for part, column in parts.items()}
-        at = frame[_POSITION].to_numpy()
+        at = self._positions(frame)
         if self._copy is not None:
             parts["imputation"] = self._copy[at]
         if self._households is not None:
@@ -153,13 +150,18 @@ class DesignReader:
             parts, at = self._stacked(parts, at)
         if "frequency" in parts:
             parts["weight"] = parts["frequency"] * parts.get("weight", 1.0)
-        full = np.asarray(parts.get("weight", np.ones(at.size)), dtype=np.float64)
         return parts, SurveyDesign(
             imputations=parts.get("imputation"),
             strata=parts.get("strata"),
             frequencies=parts.get("frequency"),
-            replicates=self._replicates(at, full, options),
+            replicates=self._replicates(at, parts.get("weight"), options),
         )
+
+    def _positions(self, frame: pd.DataFrame) -> np.ndarray:
+        """Return where the rows that were kept stood among all that were read."""
+        if len(frame) == len(self._whole):
+            return np.arange(len(frame), dtype=np.int32)
+        return self._whole.index.get_indexer(frame.index)
 
     def _stacked(self, parts: dict[str, Any], at: np.ndarray) -> tuple[dict[str, Any], np.ndarray]:
         copies = len(next(iter(self._wide.values())))
@@ -180,7 +182,7 @@ class DesignReader:
             )
         return dict(long[filled].items()), at[again][filled]
 
-    def _replicates(self, at: np.ndarray, full: np.ndarray, options: dict[str, Any]) -> Any:
+    def _replicates(self, at: np.ndarray, weight: Any, options: dict[str, Any]) -> Any:
         notes = self.table.notes
         if self.replicate_file is not None:
             ids = self._whole[self._ids].iloc[at]
@@ -194,4 +196,5 @@ class DesignReader:
         else:
             return None
         method = self.replicate_method or method
+        full = np.ones(at.size) if weight is None else np.asarray(weight, dtype=np.float64)
         return _replicates.replicate_weights(weights, rows, method, full, notes)

@@ -31,12 +31,15 @@ def _as_western(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error(STRAY_BYTES, _as_western)
 
 
-def find_encoding(stream: IO[bytes], name: str, wanted: Sequence[str], notes: list[str]) -> str:
+def find_encoding(
+    stream: IO[bytes], name: str, wanted: Sequence[str], notes: list[str], all_ascii: bool
+) -> str:
     """The encoding that the file marks or, with a note, the likeliest one.
 
     Bytes that are invalid in it are to be read with the error handler `STRAY_BYTES`.
     """
-    start = next(blocks_of(stream), b"")[:4096]
+    stream.seek(0)
+    start = stream.read(4096)
     for mark, encoding in _MARKS.items():
         if start.startswith(mark):
             return encoding
@@ -48,7 +51,7 @@ def find_encoding(stream: IO[bytes], name: str, wanted: Sequence[str], notes: li
             f"{name} is not a text, Stata, SAS, SPSS, Excel or Parquet file. "
             "Save the data as one of those."
         )
-    sample = _invalid_block(stream)
+    sample = None if all_ascii else _invalid_block(stream)
     if sample is None:
         return "utf-8"
     encoding = _guess(sample, wanted)

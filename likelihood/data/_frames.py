@@ -14,12 +14,13 @@ from numpy.typing import NDArray
 from ctmodels._annotations import shown
 from ctmodels.errors import InputError
 from likelihood.data._notes import counted, row_list
-from likelihood.data._sheet import BLOCK_CELLS, PREVIEW_ROWS, Block, Sheet
+from likelihood.data._sheet import BLOCK_CELLS, PREVIEW_ROWS, Block, Sheet, preview_rows
 from likelihood.data._summaries import categories_among, is_summary
 from likelihood.data.options import check_size
 
 # Gives the columns at these positions, in frames of at most so many rows.
 Frames = Callable[[list[int], int], Iterable[pd.DataFrame]]
+_FEWEST_ROWS = 10_000  # in a block: with fewer, the time goes on handling each column
 _CALENDAR_PERIODS = ("M", "Q-DEC")
 
 
@@ -61,11 +62,12 @@ def typed_sheet(
     """A sheet over frames. `head` gives a column's first cells, where that has a quicker way."""
 
     @cache
-    def top() -> pd.DataFrame:
-        size = min(PREVIEW_ROWS, max(BLOCK_CELLS // len(names), 20))
-        return next(iter(frames(list(range(len(names))), size)), pd.DataFrame(columns=names))
+    def top() -> list[pd.Series]:
+        size = preview_rows(len(names))
+        frame = next(iter(frames(list(range(len(names))), size)), pd.DataFrame(columns=names))
+        return [column for _, column in frame.items()]
 
-    first_cells = head or (lambda k: top().iloc[:, k])
+    first_cells = head or (lambda k: top()[k])
 
     def blocks(types: dict[int, type]) -> Iterator[Block]:
         # Text in the first column may label a row as a total.
@@ -74,7 +76,7 @@ def typed_sheet(
         categories = categories_among(labels.tolist()) if labelled else frozenset()
         positions = [*types, *[0] * (labelled and 0 not in types)]
         first, skipped = 1, []
-        for frame in frames(positions, max(5 * BLOCK_CELLS // len(types), 1)):
+        for frame in frames(positions, max(5 * BLOCK_CELLS // len(types), _FEWEST_ROWS)):
             rows, first = first + np.arange(len(frame)), first + len(frame)
             if labelled:
                 summaries = _summaries(frame.iloc[:, positions.index(0)], categories)
@@ -89,7 +91,7 @@ def typed_sheet(
             notes.append(f"Skipped {counted(len(skipped), 'summary row')} ({row_list(skipped)}).")
 
     stripped = [name.strip() for name in names]
-    sheet = Sheet(stripped, lambda k: _cells(first_cells(k)).tolist(), blocks, length)
+    sheet = Sheet(stripped, cache(lambda k: _cells(first_cells(k)).tolist()), blocks, length)
     return sheet
 
 

@@ -17,7 +17,7 @@ from likelihood.data._notes import counted, quoted
 from likelihood.data._summaries import categories_among
 from likelihood.data.options import WHITESPACE, ReadOptions, check_size
 
-_COLUMNS = 60
+_COLUMNS = 60  # Only so many columns are looked at, which is enough to tell a header from data.
 _COMMENT = re.compile(r"\s*(?:#(?:$|[\s#])|//|```)")
 _UNIT = re.compile(
     r"|-+|[(\[].*[)\]]|(?:in )?(?:[0-9]{4} )?(?:[$€£¥%]|usd|eur|gbp|dollars?|euros?|per ?cent"
@@ -26,7 +26,7 @@ _UNIT = re.compile(
 )
 _AMOUNT = r"[-$€£<>~]?(?!(?:19|20)[0-9]{2}\b)[0-9]\S*"
 _NO_ANSWER = r"(?i:refus(?:ed|al)|dk|do(?:n'?t| not) know|no answer|unknown|missing)"
-_SPOILT = re.compile(rf"#[A-Z/0]+[!?]|{_AMOUNT}(?: .*)?|\S* {_AMOUNT}(?: \S+)?|{_NO_ANSWER}")
+_BAD_VALUE = re.compile(rf"#[A-Z/0]+[!?]|{_AMOUNT}(?: .*)?|\S* {_AMOUNT}(?: \S+)?|{_NO_ANSWER}")
 # FRED-MD and FRED-QD keep codes in these rows, under the names.
 _CODE_ROWS = ("transform", "transform:", "factors")
 
@@ -199,13 +199,15 @@ def _likely_header(rows: list[Row], kinds: dict[int, Kind]) -> int | None:
 def _skip_bad_first_cell(rows: list[Row], names: list[int]) -> int:
     """Under a row of names, "about 12" or "#REF!" is a bad cell and not a second header."""
     at = names[-1]
-    while at - 1 in names and rows[at].number == rows[at - 1].number + 1 and _is_spoilt(rows[at]):
+    while (
+        at - 1 in names and rows[at].number == rows[at - 1].number + 1 and _has_bad_value(rows[at])
+    ):
         at -= 1
     return at
 
 
-def _is_spoilt(row: Row) -> bool:
-    return any(_SPOILT.fullmatch(plain(str(cell))) for cell in row.cells)
+def _has_bad_value(row: Row) -> bool:
+    return any(_BAD_VALUE.fullmatch(plain(str(cell))) for cell in row.cells)
 
 
 def _may_be_data(row: Row, kinds: dict[int, Kind]) -> bool:

@@ -12,6 +12,11 @@ from likelihood.data._notes import quoted
 
 Column = str | int
 
+# The Survey of Consumer Finances numbers its households in yy1, and its rows in y1: ten times the
+# household's number, plus the imputation from 1 to 5. The wave of 1989 calls them xx1 and x1.
+SCF_ROW_IDS = ("y1", "x1")
+SCF_IDS = ("yy1", "xx1", *SCF_ROW_IDS)
+
 
 @lru_cache(maxsize=2**15, typed=True)
 def key(name: object) -> str:

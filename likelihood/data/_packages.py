@@ -16,7 +16,7 @@ import pandas as pd
 from likelihood.data._bytes import damage_reported
 from likelihood.data._frames import in_pieces, typed_sheet, with_index_as_columns
 from likelihood.data._notes import in_full, quoted
-from likelihood.data._sheet import BLOCK_CELLS, PREVIEW_ROWS, Sheet, engine
+from likelihood.data._sheet import PREVIEW_ROWS, Sheet, optional_library, preview_rows
 from likelihood.data.options import ReadOptions, check_size
 
 # For each format: what it is called, and pyreadstat's function.
@@ -25,7 +25,9 @@ READSTAT = {
     "xport": ("SAS transport", "read_xport"),
     "spss": ("SPSS", "read_sav"),
 }
-_TRANSPORT_RECORD = 80
+_TRANSPORT_RECORD = 80  # bytes
+_STATA_CELLS = 16_000_000  # read at a time: the SCF's file of replicate weights has 13 million
+_MANY_COLUMNS = 500
 
 
 def open_stata(stream: IO[bytes], name: str, notes: list[str]) -> Sheet:
@@ -54,7 +56,13 @@ def open_stata(stream: IO[bytes], name: str, notes: list[str]) -> Sheet:
                     raise EOFError("rows are missing")
                 yield frame
 
-    sheet = typed_sheet(names, length, frames, notes)
+    def from_memory(positions: list[int], size: int) -> Iterator[pd.DataFrame]:
+        return in_pieces(whole[0].iloc[:, positions], size)
+
+    # Each read by pandas has a cost for every column, so many columns are best read only once.
+    at_once = len(names) >= _MANY_COLUMNS and 0 < length <= _stata_rows(names)
+    whole = list(frames(list(range(len(names))), length)) if at_once else []
+    sheet = typed_sheet(names, length, from_memory if at_once else frames, notes)
     sheet.value_labels = {k: labels[s] for k, s in enumerate(label_sets) if s in labels}
     return sheet
 
@@ -69,12 +77,12 @@ def _count_rows(file: Any, names: list[str]) -> int:
 
 def _stata_rows(names: list[str]) -> int:
     """Whole rows are read before columns are chosen, so a wide file takes fewer at a time."""
-    return max(25 * BLOCK_CELLS // len(names), 1)
+    return max(_STATA_CELLS // len(names), 1)
 
 
 def open_parquet(stream: IO[bytes], name: str, notes: list[str]) -> Sheet:
     """A Parquet file, as pandas reads it: with its index, periods and categories."""
-    parquet = engine("pyarrow.parquet", "a Parquet file")
+    parquet = optional_library("pyarrow.parquet", "a Parquet file")
 
     def read(columns: list[str]) -> pd.DataFrame:
         with damage_reported(name, "Parquet"):
@@ -113,7 +121,7 @@ def open_readstat(
 ) -> Sheet:
     """A SAS or SPSS file. SAS's .A to .Z, and the codes that SPSS declares, are missing values."""
     what, function = READSTAT[kind]
-    reader = getattr(engine("pyreadstat", f"{what} data"), function)
+    reader = getattr(optional_library("pyreadstat", f"{what} data"), function)
     path = _on_disk(stream, stack)
 
     def read(**keywords: Any) -> Any:
@@ -140,7 +148,7 @@ def open_readstat(
         )
         return in_pieces(frame, size)
 
-    top = cache(lambda: read(row_limit=min(PREVIEW_ROWS, max(BLOCK_CELLS // len(names), 20)))[0])
+    top = cache(lambda: read(row_limit=preview_rows(len(names)))[0])
     sheet = typed_sheet(names, length, frames, notes, lambda k: top().iloc[:, k])
     labels = meta.variable_value_labels
     sheet.value_labels = {k: labels[column] for k, column in enumerate(names) if column in labels}

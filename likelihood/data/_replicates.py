@@ -10,15 +10,14 @@ import pandas as pd
 from ctmodels._checks import number
 from ctmodels._typing import FloatArray, IntArray
 from ctmodels.errors import InputError
-from likelihood.data._names import Column, first_present, key
+from likelihood.data._names import SCF_IDS, SCF_ROW_IDS, Column, first_present, key
 from likelihood.data._notes import counted, listed, quoted
 from likelihood.data.design import METHODS, ReplicateWeights
 from likelihood.data.table import Role, Table, open_table
 
 # The producers' own names: the SCF's go with multiplicities mm1 to mm999, and wr0001 is the HFCS's.
 _KNOWN = {"wt1b": "scf", "wr": "bootstrap"}
-_USUAL_IDS = ("yy1", "xx1", "y1", "x1", "id", "household", "hhid", "sa0010", "nquest")
-_BY_IMPUTATION = ("y1", "x1")  # ten times the SCF's household, plus the imputation
+_USUAL_IDS = (*SCF_IDS, "id", "household", "hhid", "sa0010", "nquest")
 _OF_ONE_FILE = ("sheet", "member", "header")  # options that say nothing of a second file
 
 
@@ -95,7 +94,7 @@ def joined(
 ) -> tuple[FloatArray, IntArray, str | None]:
     """Return a second file's replicate weights, the row of each of ``ids``, and their method."""
     options = {name: x for name, x in options.items() if name not in _OF_ONE_FILE}
-    with open_table(source, [], options) as table:
+    with open_table(source, [], options, checksum=False) as table:
         columns = ReplicateColumns.of(table, given)
         ours, theirs = _id_pair(ids, table, id)
         roles: dict[Column, Role] = {theirs: "label"}
@@ -130,7 +129,7 @@ def _id_pair(ids: pd.DataFrame, table: Table, id: Column | None) -> tuple[str, s
     if id is not None:
         return ids.columns[0], table.name(str(id).rpartition("=")[2])
     for name in ids.columns:
-        usual = _USUAL_IDS[:4] if key(name) in _USUAL_IDS[:4] else [key(name)]
+        usual = SCF_IDS if key(name) in SCF_IDS else [key(name)]
         if (theirs := first_present(usual, table.names)) is not None:
             return name, theirs
     raise InputError(
@@ -142,7 +141,7 @@ def _id_pair(ids: pd.DataFrame, table: Table, id: Column | None) -> tuple[str, s
 def _ids(column: pd.Series) -> np.ndarray:
     """Return labels as text, so that 7, 7.0 and 007 are one."""
     text = column.astype(str).str.strip().str.replace(r"^0*(\d+)(?:\.0*)?$", r"\1", regex=True)
-    return (text.str[:-1] if key(column.name) in _BY_IMPUTATION else text).to_numpy(str)
+    return (text.str[:-1] if key(column.name) in SCF_ROW_IDS else text).to_numpy(str)
 
 
 def replicate_weights(

@@ -38,7 +38,12 @@ class Sheet:
     orders: dict[int, list[Any]] = field(default_factory=dict)
 
 
-def engine(module: str, purpose: str) -> Any:
+def preview_rows(columns: int) -> int:
+    """How many rows of a typed table to look at first. A wide one gets fewer."""
+    return min(PREVIEW_ROWS, max(BLOCK_CELLS // columns, 20))
+
+
+def optional_library(module: str, purpose: str) -> Any:
     """Import an optional library, or say how to install it."""
     try:
         return importlib.import_module(module)

@@ -20,8 +20,8 @@ _SUMMARY = re.compile(
 )
 # Text without any of these, in lower case, holds no label of a summary.
 STEMS = (b"total", b"totaal", b"sum", b"mean", b"average", b"median", b"count", b"gesamt", b"all")
-# A label on more rows than this is a category, as "Average" is beside "Low" and "High". A plain
-# total needs half of the rows, as in an extract whose column of sex says "Total" throughout.
+# A label on more than this share of the rows is a category, as "Average" is beside "Low" and
+# "High". "Total" itself needs half, as in an extract whose column of sex says "Total" throughout.
 _CATEGORY, _TOTAL_CATEGORY = 0.1, 0.5
 # A sum of fewer amounts may equal the next one by chance.
 _FEWEST_IN_ALL, _FEWEST_IN_BLOCK = 10, 2

@@ -1,7 +1,8 @@
 """Delimited text, read a block at a time.
 
-A clean run of blocks goes through Arrow's parser, and else a regular block through NumPy's. Both
-check the number of cells in every row. A block with anything unusual in it goes row by row.
+There are three ways, from the quickest to the most careful. A run of several blocks in which every
+line is a full row of data goes through Arrow's parser. Failing that, each such block goes through
+NumPy's. Both check the number of cells in every row. Any other block is read row by row.
 """
 
 from __future__ import annotations
@@ -24,6 +25,7 @@ from likelihood.data import options as limits
 from likelihood.data._arrow import ArrowParser
 from likelihood.data._body import Body, check_quotes, columns_of
 from likelihood.data._bytes import blocks_of
+from likelihood.data._cells import kind_of
 from likelihood.data._encoding import STRAY_BYTES, find_encoding
 from likelihood.data._layout import Layout, Row, find_layout
 from likelihood.data._separator import find_separator, split_lines
@@ -32,7 +34,7 @@ from likelihood.data._summaries import STEMS
 from likelihood.data.options import WHITESPACE, ReadOptions
 
 BLOCK_CHARACTERS = 2**18
-_QUOTED_LINES = 200
+_QUOTED_LINES = 200  # the most lines that one quoted cell may span
 _BLOCKS_IN_RUN = 8
 _SUMMARY_WORD = re.compile(f"(?i)(?:{b'|'.join(STEMS).decode()})(?:s|e|t|me)?\\b")
 
@@ -49,8 +51,8 @@ class TextFile:
         notes: list[str],
     ) -> None:
         self.stream, self.name, self.notes = stream, name, notes
-        lines = _count_lines(stream, name)
-        self.encoding = options.encoding or find_encoding(stream, name, wanted, notes)
+        lines, all_ascii = _count_lines(stream, name)
+        self.encoding = options.encoding or find_encoding(stream, name, wanted, notes, all_ascii)
         self.errors = "strict" if options.encoding else STRAY_BYTES
         with self._opened() as text:
             head = self._head(text)
@@ -156,6 +158,9 @@ class TextFile:
 
     def _ends_oddly(self, line: str, body: Body) -> bool:
         """Whether a block's last line may be a note, or lies inside a quoted cell."""
+        front = line.split(self.separator, 3)[:3]
+        if self.separator != WHITESPACE and '"' not in line and kind_of(front[0]) == "number":
+            return body.may_be_footer(Row(0, front))  # The cells beyond these cannot matter.
         try:
             return bool(line.count('"') % 2) or body.may_be_footer(next(self._rows([line], 0)))
         except InputError:
@@ -253,12 +258,13 @@ def _may_have_summary(piece: str, content: bytes) -> bool:
     return any(stem in letters for stem in STEMS) and bool(_SUMMARY_WORD.search(piece))
 
 
-def _count_lines(stream: IO[bytes], name: str) -> int:
-    """The number of lines. It stops early where the limit is passed under any header."""
+def _count_lines(stream: IO[bytes], name: str) -> tuple[int, bool]:
+    """The number of lines, and whether every byte is ASCII. Far too many lines are refused."""
     feeds = returns = 0
-    block = b""
+    block, all_ascii = b"", True
     for block in blocks_of(stream):
+        all_ascii = all_ascii and block.isascii()
         feeds += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
         returns += 0 if feeds else block.count(b"\r")
         limits.check_size(name, rows=max(feeds, returns) - PREVIEW_ROWS)
-    return max(feeds, returns) + (not block.rstrip(b"\0").endswith((b"\n", b"\r")))
+    return max(feeds, returns) + (not block.rstrip(b"\0").endswith((b"\n", b"\r"))), all_ascii

@@ -18,7 +18,7 @@ from likelihood.data._cells import kind_of
 from likelihood.data._layout import Layout, Row, find_layout
 from likelihood.data._names import matches
 from likelihood.data._notes import listed, quoted
-from likelihood.data._sheet import Block, Sheet, engine
+from likelihood.data._sheet import Block, Sheet, optional_library
 from likelihood.data.options import ReadOptions
 
 # Starts a pass over the rows of one sheet.
@@ -108,7 +108,7 @@ def _plain_cell(cell: Any) -> Any:
 
 
 def _xlsx_sheets(stream: IO[bytes], stack: ExitStack) -> dict[str, Rows]:
-    openpyxl = engine("openpyxl", "an Excel workbook")
+    openpyxl = optional_library("openpyxl", "an Excel workbook")
     book = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
     stack.callback(book.close)
     for sheet in book.worksheets:
@@ -117,7 +117,7 @@ def _xlsx_sheets(stream: IO[bytes], stack: ExitStack) -> dict[str, Rows]:
 
 
 def _xls_sheets(stream: IO[bytes]) -> dict[str, Rows]:
-    xlrd = engine("xlrd", "an .xls workbook")
+    xlrd = optional_library("xlrd", "an .xls workbook")
     book = xlrd.open_workbook(file_contents=stream.read(), logfile=io.StringIO())
 
     def value(cell: Any) -> Any:

@@ -67,7 +67,7 @@ class WealthBrackets(WealthSample):
         self.shares = _checks.frozen(counts / counts.sum())
         self.means = None if means is None else self._checked_means(means)
         if households is None and effective_sizes is None:
-            households = _counted(counts)
+            households = _total_count(counts)
         if effective_sizes is None:
             effective_sizes = np.full(
                 counts.size, _checks.number("households", households, above=1)
@@ -86,9 +86,7 @@ class WealthBrackets(WealthSample):
     def replace(self, **changes: Any) -> Self:
         """Return a copy with other values for some of the constructor's arguments."""
         names = ("edges", "shares", "households", "effective_sizes", "means", "notes", "name")
-        for name in changes:
-            _checks.choice("part of a table of brackets", name, names)
-        return type(self)(**{name: getattr(self, name) for name in names} | changes)
+        return self._replaced("a table of brackets", names, changes)
 
     @cached_property
     def checksum(self) -> str:
@@ -130,7 +128,7 @@ def _checked_edges(edges: ArrayLike) -> FloatArray:
     return values
 
 
-def _counted(counts: FloatArray) -> float:
+def _total_count(counts: FloatArray) -> float:
     """Return the total of what can only be counts: percentages would give false precision."""
     if (counts != counts.round()).any() or counts.sum() <= 101:
         raise InputError(

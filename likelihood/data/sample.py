@@ -17,6 +17,11 @@ from likelihood.data._arrays import has_rows, kept, marked_missing
 from likelihood.data._notes import counted
 from likelihood.data.design import SurveyDesign, checked_design, fingerprint
 
+_PARTS = (
+    *("wealth", "weights", "clusters", "states", "income", "notes", "name", "design"),
+    *("income_kind", "state_labels", "scale"),
+)
+
 
 @checked
 class WealthSample:
@@ -73,10 +78,10 @@ class WealthSample:
         design: SurveyDesign | None = None,
     ) -> None:
         notes = _texts("notes", notes)
+        design = checked_design(design, 0 if design is None else np.size(wealth))
         rows = None if design is None else np.arange(np.size(wealth))
         columns = (wealth, weights, clusters, states, income, rows)
-        design = checked_design(design, 0 if rows is None else rows.size)
-        wealth, weights, clusters, states, income, rows = _without_missing(columns, notes)
+        wealth, weights, clusters, states, income, rows = without_missing(columns, notes)
         self.design = design if design is None or rows is columns[-1] else design._take(rows)
         if weights is None and self.design is not None:
             weights = self.design.frequencies
@@ -104,13 +109,16 @@ class WealthSample:
 
     def replace(self, **changes: Any) -> Self:
         """Return a copy with other values for some of the constructor's arguments."""
-        names = ["wealth", "weights", "clusters", "states", "income", "notes", "name", "design"]
-        names.append("income_kind")
-        for name in changes:
-            _checks.choice("part of a sample", name, (*names, "state_labels", "scale"))
         # The labels and the scale describe the states and the wealth that they came with.
-        names += ["state_labels"] * ("states" not in changes)
-        names += ["scale"] * ("wealth" not in changes)
+        if "states" in changes:
+            changes.setdefault("state_labels", None)
+        if "wealth" in changes:
+            changes.setdefault("scale", 1.0)
+        return self._replaced("a sample", _PARTS, changes)
+
+    def _replaced(self, what: str, names: tuple[str, ...], changes: dict[str, Any]) -> Self:
+        for name in changes:
+            _checks.choice(f"part of {what}", name, names)
         return type(self)(**{name: getattr(self, name) for name in names} | changes)
 
     @cached_property
@@ -183,7 +191,7 @@ def _texts(name: str, values: Any) -> list[str]:
     return [values] if isinstance(values, str) else list(map(str, values))
 
 
-def _without_missing(columns: tuple[Any, ...], notes: list[str]) -> tuple[Any, ...]:
+def without_missing(columns: tuple[Any, ...], notes: list[str]) -> tuple[Any, ...]:
     """The columns without the rows that any of their containers marks as missing."""
     marks = [mark for mark in map(marked_missing, columns) if mark is not None and mark.any()]
     marks = [mark for mark in marks if mark.ndim == 1 and has_rows(columns[0], len(mark))]

@@ -6,7 +6,7 @@ import os
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
@@ -99,7 +99,14 @@ class Table:
 
     def position(self, column: Column) -> int:
         """Where a column is, from 0."""
+        if (k := self._unique_names.get(str(column).strip())) is not None:
+            return k
         return position(column, self.names, self.source)
+
+    @cached_property
+    def _unique_names(self) -> dict[str, int]:
+        uses = Counter(self.names)
+        return {name: k for k, name in enumerate(self.names) if uses[name] == 1}
 
     def name(self, column: Column) -> str:
         """The source's own spelling of a column's name."""
@@ -123,8 +130,10 @@ class Table:
 
     def kind(self, k: int) -> Kind:
         """What most of the first cells of column k are: "number", "date", "text" or "missing"."""
-        codes = MissingCodes(self.options.missing, self.options.decimal)
-        return usual_kind(c for c in self.sheet.preview(k) if not (codes and codes.spell(str(c))))
+        cells = self.sheet.preview(k)
+        if codes := MissingCodes(self.options.missing, self.options.decimal):
+            cells = [cell for cell in cells if not codes.spell(str(cell))]
+        return usual_kind(cells)
 
     def read(self, roles: Mapping[Column, Role]) -> pd.DataFrame:
         """Read these columns, and no others, in one pass."""
@@ -159,8 +168,7 @@ class Table:
         return MissingCodes(self.options.missing, self.options.decimal)
 
     def _builder(self, k: int, role: Role) -> NumberColumn | LabelColumn | UnknownColumn:
-        options = replace(self.options, separator=self.sheet.separator)
-        common = (self.source, self.names[k], options, self.notes, self._codes)
+        common = (self.source, self.names[k], self.sheet.separator, self.notes, self._codes)
         kind = self.kind(k) if role == "any" else role
         if kind not in ("number", "missing"):
             return LabelColumn(*common)
@@ -169,7 +177,7 @@ class Table:
 
     def _mark(self, k: int) -> str | None:
         """The decimal mark of column k, if the options or its first cells settle it."""
-        cells = self.sheet.preview(k)
+        cells = [cell for cell in self.sheet.preview(k) if type(cell) is not float]
         mark = self.options.decimal or evident_mark(cells[:_EVIDENCE_ROWS]) or evident_mark(cells)
         if mark is None and self.sheet.separator in (",", None) and self._mark_elsewhere != ",":
             return None if any("," in str(cell) for cell in cells) else "."
@@ -225,9 +233,12 @@ def _row_index(numbers: list[IntArray | range]) -> pd.Index:
 
 @contextmanager
 def open_table(
-    source: Any, wanted: Iterable[Column | None], keywords: dict[str, Any]
+    source: Any, wanted: Iterable[Column | None], keywords: dict[str, Any], *, checksum: bool = True
 ) -> Iterator[Table]:
-    """Open any source. The `wanted` names help to find its encoding, sheet and header."""
+    """Open any source. The `wanted` names help to find its encoding, sheet and header.
+
+    A `checksum` takes a pass over the whole file. A sample has one of its own, and needs none.
+    """
     options = ReadOptions._from_keywords(keywords)
     names = [str(column) for column in wanted if column is not None]
     notes: list[str] = []
@@ -250,7 +261,7 @@ def open_table(
                 sheet = _packages.open_readstat(stream, kind, name, options, notes, stack)
             else:
                 sheet = open_workbook(stream, kind, name, names, options, notes, stack)
-            yield Table(name, sheet, options, notes, digest(packed))
+            yield Table(name, sheet, options, notes, digest(packed) if checksum else None)
         except MemoryError:
             raise InputError(
                 f"{name} does not fit in this computer's memory. "
@@ -260,5 +271,5 @@ def open_table(
 
 def _parse_download(path: Path) -> None:
     """Read the last column to its end: a series' values, or any variable of a survey."""
-    with open_table(path, [], {}) as table:
+    with open_table(path, [], {}, checksum=False) as table:
         table.read({len(table.names): "number" if table.sheet.separator else "label"})

@@ -13,9 +13,9 @@ from ctmodels._typing import FloatArray
 from ctmodels.errors import InputError
 from likelihood import _storage
 from likelihood.data._names import Column
-from likelihood.data.sample import WealthSample, _without_missing
+from likelihood.data.sample import WealthSample, without_missing
 from likelihood.data.table import Role, open_table
-from likelihood.data.wealth import _usable_rows
+from likelihood.data.wealth import usable_rows
 
 _PARTS = ("liquid", "illiquid", "weights", "clusters", "notes", "liquid_name", "name", "scale")
 
@@ -49,7 +49,7 @@ class TwoAssetSample(WealthSample):
         scale: float = 1.0,
     ) -> None:
         notes = [notes] if isinstance(notes, str) else list(notes)
-        columns = _without_missing((illiquid, liquid, weights, clusters), notes)
+        columns = without_missing((illiquid, liquid, weights, clusters), notes)
         illiquid, liquid, weights, clusters = columns
         super().__init__(illiquid, weights, clusters=clusters, notes=notes, name=name, scale=scale)
         self.liquid = _checks.frozen(self._matching("liquid", _checks.array("liquid", liquid)))
@@ -62,9 +62,7 @@ class TwoAssetSample(WealthSample):
 
     def replace(self, **changes: Any) -> Self:
         """Return a copy with other values for some of the constructor's arguments."""
-        for name in changes:
-            _checks.choice("part of a sample of two assets", name, _PARTS)
-        return type(self)(**{name: getattr(self, name) for name in _PARTS} | changes)
+        return self._replaced("a sample of two assets", _PARTS, changes)
 
     @cached_property
     def checksum(self) -> str:
@@ -111,11 +109,11 @@ def read_two_assets(
     roles: dict[Any, Role] = {
         c: "label" if p == "cluster" else "number" for p, c in columns.items()
     }
-    with open_table(source, columns.values(), options) as table:
+    with open_table(source, columns.values(), options, checksum=False) as table:
         if len({table.position(column) for column in roles}) < len(columns):
             raise InputError("One column is given twice. Each part needs a column of its own.")
         frame = table.read(roles)
-    frame = _usable_rows(table, frame, columns)  # type: ignore[arg-type]
+    frame = usable_rows(table, frame, columns)  # type: ignore[arg-type]
     parts = {part: frame[column].to_numpy() for part, column in columns.items()}
     names = [table.name(column) for column in list(roles)[:2]]
     rest = parts["wealth"] if wealth is None else parts["wealth"] - parts["liquid"]

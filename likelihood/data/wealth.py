@@ -13,7 +13,7 @@ from ctmodels._checks import number
 from ctmodels.errors import InputError
 from likelihood.data._cells import kind_of
 from likelihood.data._design_columns import Columns, DesignReader
-from likelihood.data._names import Column, first_present, key
+from likelihood.data._names import SCF_IDS, SCF_ROW_IDS, Column, first_present, key
 from likelihood.data._notes import in_full, listed, quoted
 from likelihood.data._states import coded_states
 from likelihood.data._summaries import unlabelled_sums
@@ -33,9 +33,7 @@ _ROLES: dict[str, Role] = {
     "by": "label",
 }
 _REPLICATE_ARGUMENTS = ("replicates", "replicate_file", "replicate_method", "id")
-# The wave of 1989 has xx1 and x1 for yy1 and y1. The last two number the imputations: ten times
-# the household's number, plus 1 to 5.
-_SCF = {"wealth": ["networth"], "weight": ["wgt"], "cluster": ["yy1", "xx1", "y1", "x1"]}
+_SCF = {"wealth": ("networth",), "weight": ("wgt",), "cluster": SCF_IDS}
 _USUAL_WEALTH = ("wealth", "networth")
 _WEIGHT = re.compile(
     r"[a-z]*(?:weights?|wgt|wght)[0-9]*|(?:p|hh?|fam|per)?wt|x42001|hw0010|peso(?:fit)?"
@@ -145,14 +143,14 @@ def read_labelled(
         return read_example(source, scale), None
     named_cluster = given["cluster"]
     wanted = [column for column in given.values() if isinstance(column, Column)]
-    with open_table(source, wanted, options) as table:
+    with open_table(source, wanted, options, checksum=False) as table:
         reader = DesignReader(table, **second)
         columns = _chosen_columns(table, given := reader.single(given))
         roles = {column: _ROLES[part] for part, column in columns.items()}
         frame = table.read(roles | reader.roles(given, columns) | roles)
-    frame = _usable_rows(table, reader.numbered(frame, columns), columns)
+    frame = usable_rows(table, reader.numbered(frame, columns), columns)
     parts, design = reader.finish({p: frame[c] for p, c in columns.items()}, frame, options)
-    if named_cluster is None and key(columns.get("cluster")) in ("y1", "x1"):
+    if named_cluster is None and key(columns.get("cluster")) in SCF_ROW_IDS:
         parts["cluster"] = pd.to_numeric(parts["cluster"], "coerce") // 10
     income_kind = _income_kind(table, columns, income_kind)
     states = labels = None
@@ -161,7 +159,7 @@ def read_labelled(
     elif state_order is not None:
         raise InputError("--state-order orders the labels of a column. Name it with --state.")
     sample = WealthSample(
-        parts["wealth"].to_numpy() * scale,
+        parts["wealth"].to_numpy() if scale == 1 else parts["wealth"].to_numpy() * scale,
         parts.get("weight"),
         clusters=parts.get("cluster"),
         states=states,
@@ -178,7 +176,7 @@ def read_labelled(
 
 def _chosen_columns(table: Table, given: dict[str, Column | None]) -> dict[str, Column]:
     scf = {part: first_present(names, table.names) for part, names in _SCF.items()}
-    if key(scf["cluster"]) in ("y1", "x1") and not _has_imputations(table, str(scf["cluster"])):
+    if key(scf["cluster"]) in SCF_ROW_IDS and not _has_imputations(table, str(scf["cluster"])):
         scf["cluster"] = None
     if all(scf.values()) and (found := [part for part in scf if given[part] is None]):
         given = given | {part: scf[part] for part in found}
@@ -260,7 +258,9 @@ def _is_index(table: Table, k: int) -> bool:
     return unnamed and table.names[1:2] not in ([], ["2"])
 
 
-def _usable_rows(table: Table, frame: pd.DataFrame, columns: dict[str, Column]) -> pd.DataFrame:
+def usable_rows(table: Table, frame: pd.DataFrame, columns: dict[str, Column]) -> pd.DataFrame:
+    """Drop, with a note, the rows with a missing value, a total or a weight of zero."""
+
     def drop(where: Any, part: str, why: str) -> pd.DataFrame:
         return drop_rows(frame, where, f"{quoted(table.name(columns[part]))} {why}", table.notes)
 

@@ -22,7 +22,7 @@ _PATIENCE = 10.0  # seconds for a scheduler to answer, or for a worker to be res
 _POLL = 0.5  # seconds without a result after which the workers are counted
 _IN_FLIGHT = 2000  # enough tasks for a large cluster, and few enough for its scheduler's memory
 
-KEPT = "With a checkpoint, finished tasks are kept and the same call resumes."
+RESUME_ADVICE = "With a checkpoint, finished tasks are kept and the same call resumes."
 
 
 @contextlib.contextmanager
@@ -109,7 +109,7 @@ class _Futures:
             except KilledWorker as error:
                 raise ModelError(
                     "Every Dask worker that tried one of the tasks died, most often for lack of "
-                    f"memory. See the workers' logs. {KEPT}"
+                    f"memory. See the workers' logs. {RESUME_ADVICE}"
                 ) from error
             except CancelledError as error:
                 raise self._lost("was shut down or restarted") from error
@@ -120,7 +120,7 @@ class _Futures:
         if obstacle:
             raise InputError(
                 f"The Dask workers cannot run this task: {obstacle}. Install the same ctmodels on "
-                f"them, and any module of your own that the task uses. {KEPT}"
+                f"them, and any module of your own that the task uses. {RESUME_ADVICE}"
             )
         self.workers_seen_at = time.monotonic()
         future.release()
@@ -146,7 +146,9 @@ class _Futures:
             raise self._lost("has lost all its workers")
 
     def _lost(self, what: str) -> ModelError:
-        return ModelError(f"The Dask cluster at {self.address!r} {what}. See its logs. {KEPT}")
+        return ModelError(
+            f"The Dask cluster at {self.address!r} {what}. See its logs. {RESUME_ADVICE}"
+        )
 
 
 def _remote_call(version: str) -> Callable[[bytes, bytes], tuple[str, Any]]:

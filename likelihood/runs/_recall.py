@@ -38,7 +38,7 @@ def recalled_fit(
 ) -> E:
     """Return the checkpoint's fit for these settings, or else keep and return a new one.
 
-    A fit that is ``given`` yields to the stored one only if the two are the same estimate.
+    If a fit is ``given``, the stored one replaces it only where the two are the same estimate.
     """
     if checkpoint is None:
         return make() if given is None else given

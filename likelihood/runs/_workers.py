@@ -13,7 +13,7 @@ from contextlib import contextmanager, nullcontext
 from typing import Any
 
 from ctmodels.errors import ModelError
-from likelihood.runs._cluster import KEPT, on_cluster
+from likelihood.runs._cluster import RESUME_ADVICE, on_cluster
 
 _MOST_PER_CORE = 4  # further workers would take memory and add no speed
 _WATCH_SECONDS = 0.25
@@ -50,7 +50,7 @@ def completed(
         except BrokenExecutor as error:
             raise ModelError(
                 "A worker process died or could not load its task; most often memory ran out. "
-                f"Use fewer workers. {KEPT}"
+                f"Use fewer workers. {RESUME_ADVICE}"
             ) from error
         finally:
             with warnings.catch_warnings(action="ignore", category=UserWarning):

@@ -1,9 +1,10 @@
 """Find how answers were rounded, and the interval that each stands for.
 
-A rule is a lattice: the multiples of a unit, or the numbers with so many significant digits.
-It is accepted if far more answers lie on it than on the same lattice shifted by any tenth of its
-step. That test holds whether all answers are rounded or only some, and whatever finer rounding
-lies beneath.
+A rule of rounding allows a set of values, called its lattice here: the multiples of a unit, or the
+numbers with so many significant digits. A rule is accepted if far more answers lie on its lattice
+than on the same lattice shifted by any tenth of its step: far more end in 000 than in 100, 200, ...
+That test works whether all answers are rounded or only some, and even if others are rounded more
+finely. A heap is the answers that share one rounded value.
 """
 
 from __future__ import annotations
@@ -28,7 +29,7 @@ _MATERIAL = 0.005
 _LARGE_HEAP = 0.015
 # The rules are sought among this many different values, evenly spread.
 _MOST_VALUES = 20_000
-_CROWD = 10
+_CROWD = 10  # the fewest answers that make a heap
 # Rounded answers are capped if the tail's decay predicts this many above the highest.
 _MISSING_ABOVE = 15
 # The share of answers that may break a rule that holds for all, or follow one too rare to name.

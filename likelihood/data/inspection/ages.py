@@ -12,8 +12,9 @@ _CODES = (0, 97, 98, 99, 777, 888, 997, 998, 999, 9997, 9998, 9999)
 _GAP = 4
 # A handful is 5 people, or 1 in 500 of a large panel, but never more than 1 in 20.
 _HANDFUL, _OF_LARGE, _OF_SMALL = 5, 500, 20
-# They are strays if they extend the range by more than this at its start, or at its end, with
-# under a tenth of the usual rows for each age. The start matters more: variances grow from it.
+# Such a handful is set aside if it extends the range of ages by over 2 years at its start, or 10
+# at its end, with under a tenth of the usual rows for each age. The start matters more, because
+# the variance of earnings is taken to grow from it.
 _EARLY, _LATE, _THIN = 2, 10, 0.1
 
 

@@ -15,7 +15,15 @@ from hypothesis import strategies as st
 
 from ctmodels import ModelError
 from likelihood.cli._reading import Reading
-from likelihood.data import ReadOptions, _text, read_panel, read_series, read_table, read_wealth
+from likelihood.data import (
+    ReadOptions,
+    _arrow,
+    _text,
+    read_panel,
+    read_series,
+    read_table,
+    read_wealth,
+)
 
 CENTS = st.none() | st.integers(-(10**11), 10**11)
 NAMES = ["wealth", "Net Worth", "Vermögen", "=SUM(A1)", "$x_1$", "[red]", "a, b; c"]
@@ -127,10 +135,13 @@ ODD_LINES = [
 ]
 
 
-@pytest.mark.parametrize("columns", [["x"], ["id", "x", "y"]])
-@pytest.mark.parametrize("odd", ODD_LINES)
-def test_the_quick_parser_changes_nothing(monkeypatch, odd, columns):
+@pytest.mark.parametrize(
+    ("columns", "wide"), [(["x"], 100), (["id", "x", "y"], 100), (["x"], 1), (["id", "y", "x"], 1)]
+)
+@pytest.mark.parametrize("odd", [*ODD_LINES, "7,1,2,3\n8,1"])
+def test_the_quick_parser_changes_nothing(monkeypatch, odd, columns, wide):
     pytest.importorskip("pyarrow")
+    monkeypatch.setattr(_arrow, "_WIDE", wide)
     lines = [
         f"{k},{x!r},{k % 7}" for k, x in enumerate(np.random.default_rng(0).random(90).tolist())
     ]
@@ -150,3 +161,24 @@ def test_the_quick_parser_changes_nothing(monkeypatch, odd, columns):
     quick = outcome()
     monkeypatch.setitem(sys.modules, "pyarrow", None)
     assert parsed and quick == outcome()
+
+
+@pytest.mark.parametrize("ending", ["", "\n"])
+def test_a_few_columns_are_cut_out_of_a_wide_table(ending):
+    pytest.importorskip("pyarrow")
+    rng = np.random.default_rng(0)
+    cells = rng.integers(0, 10 ** rng.integers(1, 9, (40, 500)))
+    text = "\n".join(";".join(map(str, row)) for row in cells) + ending
+    wanted = [499, 0, 64, 65]
+    parser = _arrow.ArrowParser(500, ";", dict.fromkeys(wanted, float))
+    assert np.array_equal(parser.columns(text.encode()), cells[:, wanted].T)
+    # A cell that has moved to the next row leaves the total count as it was.
+    assert parser.columns(text.replace(";", "", 1).replace("\n", "\n;", 1).encode()) is None
+
+
+def test_a_wide_stata_file_is_read_as_pandas_reads_it(tmp_path):
+    frame = pd.DataFrame(np.random.default_rng(0).random((30, 510))).add_prefix("v")
+    frame.mask(frame < 0.1).to_stata(file := tmp_path / "wide.dta", write_index=False)
+    expected = pd.read_stata(file)
+    assert np.array_equal(read_table(file), expected, equal_nan=True)
+    assert np.array_equal(read_table(file, ["v9", "v2"]), expected[["v9", "v2"]], equal_nan=True)
