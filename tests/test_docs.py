@@ -9,7 +9,6 @@ import contextlib
 import io
 import re
 import shlex
-import zlib
 from decimal import Decimal
 from pathlib import Path
 from typing import NamedTuple
@@ -30,21 +29,6 @@ SHOW_THEIR_OUTPUT = {"tutorial", "coming_from"}
 NUMBER = re.compile(r"-?\d[\d,]*(?:\.\d+)?(?:e[-+]\d+)?")
 # A change of the solver's grid may move an estimate by this much, and leave the text true.
 RELATIVE_DRIFT = 0.01
-# Only the Python blocks of these pages run, for as long as their other blocks have this checksum.
-UNCONVERTED = {
-    "aggregate_shocks": 3997288927,
-    "data": 2152452067,
-    "economies": 2946083487,
-    "fitting": 1182587635,
-    "identification": 3783271257,
-    "joining": 404289950,
-    "policy": 3308865460,
-    "posterior": 2637367483,
-    "reporting": 2122924402,
-    "studies": 4166502863,
-    "surveys": 502653947,
-    "two_assets": 268719095,
-}
 
 
 class Block(NamedTuple):
@@ -95,18 +79,11 @@ def check_against_the_checkout(words):
             assert len(words) == 1 and (ROOT / words[0]).is_file(), f"Cannot check {words}"
 
 
-def checksum(page):
-    return zlib.crc32("".join(b.code for b in blocks(page) if b.language != "python").encode())
-
-
 def run_page(page):
     """Run a page's blocks in the current folder, and return what they printed."""
     namespace, printed = {"__name__": "__main__"}, io.StringIO()
-    unconverted = UNCONVERTED.get(name(page)) == checksum(page)
     with contextlib.redirect_stdout(printed):
         for block in blocks(page):
-            if unconverted and block.language != "python":
-                continue
             where = f"{page.name}, line {block.line}"
             assert block.language in ("python", "console", "text"), f"{where}: {block.language!r}"
             if block.language == "python":
