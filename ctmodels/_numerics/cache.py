@@ -7,6 +7,7 @@ because loading damaged machine code ends the process without an exception.
 
 import contextlib
 import hashlib
+import io
 import os
 import pickle
 import sys
@@ -23,6 +24,7 @@ from numba.core.serialize import dumps
 from ctmodels._numerics.stamp import stamp
 
 _DIGEST_BYTES = hashlib.sha256().digest_size
+_ARRAY_COMPILERS = ("numba.np.arraymath", "numba.np.arrayobj", "numba.np.linalg")
 
 
 class KernelCache(FunctionCache):
@@ -48,6 +50,20 @@ class KernelCache(FunctionCache):
             super().save_overload(sig, data)
 
 
+class _Unpickler(pickle.Unpickler):
+    """Loads a kernel without importing the parts of numba that compiled its array functions.
+
+    For each function inside a kernel, numba imports its module so as to have its global names.
+    Machine code never reads those, and one ``x.sum()`` would bring in SciPy's linear algebra.
+    """
+
+    def find_class(self, module: str, name: str) -> Any:
+        found = super().find_class(module, name)
+        if (module, name) != ("numba.core.environment", "_rebuild_env"):
+            return found
+        return lambda home, *rest: found("numba" if home in _ARRAY_COMPILERS else home, *rest)
+
+
 class _Files:
     """One file for each signature and processor. A newer build replaces the older one."""
 
@@ -63,7 +79,7 @@ class _Files:
         if digest != self._digest(payload):
             return None
         try:
-            stored_key, data = pickle.loads(payload)
+            stored_key, data = _Unpickler(io.BytesIO(payload)).load()
         except (ImportError, AttributeError):  # the class of an argument has moved
             return None
         return data if stored_key == key else None

@@ -117,7 +117,7 @@ def blocks_of(stream: IO[bytes]) -> Iterator[bytes]:
 def digest(stream: IO[bytes]) -> str:
     """The SHA-256 of the whole stream."""
     stream.seek(0)
-    return hashlib.file_digest(stream, "sha256").hexdigest()  # type: ignore[arg-type]
+    return hashlib.file_digest(stream, "sha256").hexdigest()  # type: ignore[call-overload]
 
 
 def unpack(

@@ -9,7 +9,7 @@ from ctmodels import Aiyagari
 HEAVY = (
     *("arviz", "dask", "emcee", "joblib", "matplotlib", "numba", "numpy", "pandas", "rich"),
     *("scipy.linalg", "scipy.optimize", "scipy.sparse", "scipy.special", "scipy.stats", "sparse"),
-    *("xarray", "numba.np.arraymath", "likelihood.cli.earnings"),
+    *("xarray", "numba.np.arraymath", "numba.np.arrayobj", "likelihood.cli.earnings"),
 )
 RUN = """
 import atexit, json, sys
@@ -58,7 +58,7 @@ print(len(alive))
 def test_a_stored_kernel_runs_without_the_compiler(tmp_path):
     """Allocation, BLAS and the hash of text each need symbols from outside the kernel."""
     source = "import numpy as np\nfrom ctmodels._numerics.jit import kernel\n@kernel\n"
-    source += "def f(x, text):\n    return x.copy() @ x, hash(text + text)\n"
+    source += "def f(x, text):\n    return (x.copy() @ x) * x.max(), hash(text + text)\n"
     (tmp_path / "toy.py").write_text(source)
     code = f"import sys; sys.path.append({str(tmp_path)!r}); from toy import f, np\n"
     code += "print(f(np.ones(3), 'a') == (3, hash('aa')), len(f.stats.cache_hits))"
