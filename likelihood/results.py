@@ -15,6 +15,7 @@ from likelihood import _codec, _storage, _text
 from likelihood._intervals import normal_interval
 from likelihood._storage import PathLike
 
+HEADINGS = {"std_error": "std. error", "lower": "[2.5%", "upper": "97.5%]"}
 _FORMAT_VERSION = 1
 # Importing these defines every kind of estimate that a saved file can name.
 _HOMES = (
@@ -97,8 +98,9 @@ class Estimate(Summarised):
     def summary(self) -> Summary:
         """Return the estimates, the measures of fit and every warning, as text."""
         state = "converged" if self.converged else "NOT CONVERGED"
+        size = f"{self.nobs:,} observations, " if self.nobs else ""  # Moments may come without one.
         return Summary.of(
-            _text.for_terminal(f"{self.method}: {self.nobs:,} observations, {state}"),
+            _text.for_terminal(f"{self.method}: {size}{state}"),
             *self._tables(),
             *self._details(),
             _text.format_notes("Notes", self.notes),
@@ -211,8 +213,7 @@ def _kind(name: str) -> type[Estimate]:
 
 def format_estimates(table: pd.DataFrame) -> str:
     """Return estimates with their errors and 95% intervals as text, under the usual headings."""
-    headings = {"std_error": "std. error", "lower": "[2.5%", "upper": "97.5%]"}
-    return _text.format_table(table.rename(columns=headings))
+    return _text.format_table(table.rename(columns=HEADINGS))
 
 
 def exported(text: str, path: PathLike | None, overwrite: bool) -> str:

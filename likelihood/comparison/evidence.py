@@ -24,7 +24,7 @@ from likelihood.comparison.predictive import Predictive, columns
 from likelihood.comparison.var import VARPosterior
 from likelihood.results import Summarised, Summary
 
-_FEW_DRAWS = 20
+_FEW_DRAWS = 20  # a mean that rests on fewer is too skewed for a normal standard error
 
 
 @checked

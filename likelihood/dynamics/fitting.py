@@ -1,7 +1,8 @@
 """Starting values, and the search for the maximum."""
 
+import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -106,20 +107,21 @@ def fit(
     best, theta = optima[0], np.append(optima[0].theta, first[count:])
     coordinates = Coordinates(bounds, theta)
     # Without a survey the estimates may end far from the economy for which the grid was chosen.
-    for again in range(2 - (survey_fit is not None) if model.free else 0):
-        if again:
+    rounds = 2 if survey_fit is None else 1
+    for round_ in range(rounds if model.free else 0):
+        if round_:
             model._anchor_at(model.economy_at(theta), None)
         with progress_bar(progress, max_iter, "Fitting all parameters") as show:
-            steps = iter(range(1, max_iter + 1))
             options: dict[str, Any] = {"tol": _STRUCTURAL_TOL, "max_iter": max_iter}
-            best = maximise(
-                model._objective, theta, coordinates, stop=_ticker(show, steps), **options
-            )
+            best = maximise(model._objective, theta, coordinates, stop=_ticker(show), **options)
         theta = best.theta
     return _result(model, best, coordinates, list(_rivals(optima, model.names)), survey_fit, seed)
 
 
-def _ticker(show: Any, steps: Iterator[int]) -> Any:
+def _ticker(show: Any) -> Callable[[], bool]:
+    """Return a stopping rule that only shows the progress, and never stops."""
+    steps = itertools.count(1)
+
     def tick() -> bool:
         show(step := next(steps), f"step {step}")
         return False

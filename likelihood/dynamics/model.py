@@ -102,10 +102,8 @@ class SeriesLikelihood:
         )
         if trend is None and self.free:
             raise InputError('With free parameters each series needs a trend; try "constant".')
-        self.nobs, self._options = (
-            self.data.ends.size,
-            {"dates": dates, "grid": grid, "scheme": scheme},
-        )
+        self.nobs = self.data.ends.size
+        self._options = {"dates": dates, "grid": grid, "scheme": scheme}
         self._anchor_at(economy, survey)
         self.names = (*self._objective.own, *self.free)
         own, ranges = fitting.first_values(self._objective, shocks)
@@ -166,10 +164,8 @@ class SeriesLikelihood:
         the first drawn with ``seed``, and last all parameters together.
         """
         first = within(self.start.copy() if start is None else self._vector(start), self.bounds)
-        starts, max_iter = (
-            _checks.count("starts", starts, at_most=1000),
-            _checks.count("max_iter", max_iter),
-        )
+        starts = _checks.count("starts", starts, at_most=1000)
+        max_iter = _checks.count("max_iter", max_iter)
         seed = _checks.count("seed", seed, at_least=0)
         return fitting.fit(self, first, start is None, starts, seed, max_iter, progress)
 
@@ -233,10 +229,8 @@ class SeriesLikelihood:
             impulses, window = objective.impulses(point.own, jacobians), int(not is_stock(outcome))
         theirs = responses.average.weights(point.impulses, data.windows, point.length)
         own = responses.average.weights(impulses, [window], point.length + periods)
-        lags, table = (
-            np.arange(periods)[:, None] - data.ends + periods - 1,
-            pd.DataFrame(index=data.index),
-        )
+        lags = np.arange(periods)[:, None] - data.ends + periods - 1
+        table = pd.DataFrame(index=data.index)
         for name, first, second in zip(self.shocks, own, theirs, strict=True):
             by_lag = covariances(first[None], periods, second[None])[0]
             table[name] = by_lag[data.series, lags] @ point.gaussian.weights

@@ -54,11 +54,8 @@ class Objective:
 
     def by_lag(self, own: FloatArray, impulses: FloatArray, length: int) -> FloatArray:
         """Return the series' covariances at each lag, measurement errors included."""
-        data, periods, named = (
-            self.data,
-            len(self.data.index),
-            dict(zip(self.own, own, strict=True)),
-        )
+        data, named = self.data, dict(zip(self.own, own, strict=True))
+        periods = len(data.index)
         table = covariances(self.responses.average.weights(impulses, data.windows, length), periods)
         years = np.abs(np.arange(1 - periods, periods)) * data.period
         for name, kind in self.errors.items():

@@ -13,6 +13,7 @@ from ctmodels.continuous.results.linear import LinearEconomy
 from ctmodels.continuous.results.moving_average import MovingAverage
 from ctmodels.errors import ConvergenceError, ModelError, ModelWarning
 from ctmodels.laws import with_limit
+from likelihood._parameters import with_values
 
 # Of a central difference in one of the economy's parameters, relative to it. With finitely many
 # income states, a Jacobian jumps by up to 1% where the households of one state leave the borrowing
@@ -51,7 +52,7 @@ class Responses:
 
     def economy_at(self, values: FloatArray) -> Any:
         """Return the economy at these values of ``free``."""
-        return self.economy.replace(**dict(zip(self.free, values.tolist(), strict=True)))
+        return with_values(self.economy, self.free, values)
 
     def linearized(self, values: FloatArray) -> LinearEconomy:
         """Return the linearised economy at these values."""
@@ -90,8 +91,8 @@ class Responses:
 
     def _step(self, name: str, value: float) -> float:
         upper = self.economy.bounds[name][1]
-        room = 1.0 - value if 0 < value < upper <= 1 else math.inf
-        return _STEP * min(abs(value) or 1e-2, room)
+        to_one = 1.0 - value if 0 < value < upper <= 1 else math.inf
+        return _STEP * min(abs(value) or 1e-2, to_one)
 
     def _slope(self, values: FloatArray, step: FloatArray) -> FloatArray:
         ends = {}

@@ -15,7 +15,7 @@ from likelihood.results import Estimate
 _ROUGH = 1e-6  # the square of the relative error of derivatives that are differences of solves
 # A standard error of this many times the value says nothing, and may be only the grid's error
 # passing for information.
-_SILENT = 10.0
+_UNINFORMATIVE = 10.0
 
 
 @checked
@@ -65,7 +65,7 @@ class SeriesFit(Estimate):
         variance) that would be lost without the series.
         """
         errors = {name: self.identification(name).bse for name in self.information}
-        useless = _SILENT * self.params.abs().replace(0.0, np.inf)
+        useless = _UNINFORMATIVE * self.params.abs().replace(0.0, np.inf)
         errors = {name: own.where(own < useless) for name, own in errors.items()}
         together = self.identification().bse
         share = 1.0 - (together / errors.get("survey", np.nan)).fillna(0.0) ** 2
@@ -78,8 +78,8 @@ class SeriesFit(Estimate):
         matrix = np.sum([self.information[name] for name in names], axis=0)
         if source is not None:
             size = self.params.to_numpy()
-            silent = (np.diag(matrix) * size**2 < _SILENT**-2) & (size != 0)
-            matrix[silent], matrix[:, silent] = 0.0, 0.0
+            flat = (np.diag(matrix) * size**2 < _UNINFORMATIVE**-2) & (size != 0)
+            matrix[flat], matrix[:, flat] = 0.0, 0.0
         return analyze_information(matrix, self.params, tol=_ROUGH)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:

@@ -13,6 +13,7 @@ from ctmodels._checks import choice, count, number
 from ctmodels._typing import FloatArray
 from ctmodels.errors import InputError
 from likelihood._information import generalised_inverse
+from likelihood._optimize.multistart import best_start
 from likelihood.earnings import _closed_form, _influence, _remarks
 from likelihood.earnings._covariances import Cells
 from likelihood.earnings._maximum import LogLikelihood
@@ -20,7 +21,9 @@ from likelihood.earnings._problem import Problem
 from likelihood.earnings._specification import checked
 from likelihood.moments import MinimumDistance, MomentFit, Moments
 
-_PERSISTENCES = (0.9, 0.5, 0.98)
+_PERSISTENCES = (0.9, 0.5, 0.98)  # starting values: the usual estimate, and one on each side of it
+_GAIN_PER_TOL = 100  # the default tol then stops the likelihood 0.001 standard errors from its top
+_MAX_ITER = 200  # of the likelihood's optimiser, which usually needs a tenth of that
 _MURPHY_TOPEL = "The standard errors carry the first stage's error (Murphy and Topel, 1985)."
 # The share of the moments' covariance that may rest on people who each hold over half of it in
 # some direction. Beyond that, leaving one person out no longer repairs optimal weights.
@@ -135,19 +138,13 @@ def _without_own_weights(
 
 def by_likelihood(problem: Problem, options: Options) -> Found:
     """Maximise the Gaussian likelihood, from the best of some guesses and minimum distance."""
-    free, (lower, upper) = list(problem.bounds), np.array(list(problem.bounds.values())).T
-    loglike = LogLikelihood(
-        total=problem.loglike,
-        terms=problem.loglikes,
-        lower=lower,
-        upper=upper,
-        typical=np.abs(list(problem.guess(_PERSISTENCES[0]).values())),
-    )
-    start = max(_likelihood_starts(problem, options), key=loglike.total)
-    if not np.isfinite(loglike.total(start)):
+    free, typical = list(problem.bounds), np.abs(list(problem.guess(_PERSISTENCES[0]).values()))
+    loglike = LogLikelihood(problem, typical)
+    if (start := best_start(loglike, _likelihood_starts(problem, options))) is None:
         raise InputError("The likelihood is zero at the start. Check the fixed variances.")
-    theta, converged = loglike.maximum(start, 100 * options.tol, options.max_iter or 200)
-    inside, cov = (lower < theta) & (theta < upper), np.full((len(theta),) * 2, np.nan)
+    best = loglike.maximum(start, _GAIN_PER_TOL * options.tol, options.max_iter or _MAX_ITER)
+    theta, converged = best.theta, best.converged
+    inside, cov = loglike.coordinates.interior(theta), np.full((len(theta),) * 2, np.nan)
     warnings = [] if converged else ["The optimiser stopped short of a maximum: raise max_iter."]
     warnings += [
         f"{free[k]} is on its bound ({theta[k]:.4g}), and has no standard error."
@@ -156,12 +153,12 @@ def by_likelihood(problem: Problem, options: Options) -> Found:
     if options.errors and inside.any():
         scores = loglike.scores(theta)
         if options.murphy_topel:
-            scores += _influence.murphy_topel_scores(problem, theta, loglike.typical)
+            scores += _influence.murphy_topel_scores(problem, theta, typical)
         cov, flat = loglike.covariance(theta, inside, free, scores)
         warnings += flat
     note = "The standard errors are sandwich errors by person, and do not assume normal shocks."
     notes = (note, _MURPHY_TOPEL) if options.murphy_topel else (note,)
-    statistics = {"llf": loglike.total(theta)}
+    statistics = {"llf": best.loglike}
     return Found(theta, cov, "Maximum likelihood", converged, statistics, (*warnings,), notes)
 
 

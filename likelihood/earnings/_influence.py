@@ -10,6 +10,7 @@ import numpy as np
 from ctmodels._typing import FloatArray
 from likelihood._information import generalised_inverse
 from likelihood.earnings._covariances import Cells
+from likelihood.earnings._maximum import derivatives
 from likelihood.earnings._problem import Problem
 from likelihood.earnings._regression import regress
 from likelihood.earnings.panel import EarningsPanel
@@ -17,7 +18,6 @@ from likelihood.earnings.panel import EarningsPanel
 # A person with a leverage near 1 alone spans a direction of the moments. Without her that direction
 # has no variance, and would get an infinite weight.
 _MOST_LEVERAGE = 0.9
-_STEP = 1e-5
 
 
 def leverages(cells: Cells, cov: FloatArray) -> FloatArray:
@@ -72,8 +72,7 @@ def murphy_topel_scores(problem: Problem, theta: FloatArray, typical: FloatArray
     def gradient(at: FloatArray) -> FloatArray:
         return problem.histories.gradient(problem.process, problem.params(at))
 
-    steps = np.diag(_STEP * typical)
-    changes = ((gradient(theta + h) - gradient(theta - h)) / (2 * h.sum()) for h in steps)
+    changes = derivatives(gradient, theta, typical)
     return np.array([_through_first_stage(problem.data, slopes) for slopes in changes])
 
 

@@ -1,45 +1,61 @@
-"""Maximise a smooth log-likelihood inside bounds, and find its sandwich covariance."""
+"""The maximum of an earnings process's likelihood, and its sandwich covariance.
+
+The optimiser takes the outer product of people's scores for the information (Berndt, Hall, Hall
+and Hausman, 1974). That overstates the curvature where shocks have fat tails, which the trust
+region's secant correction then makes up for.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy import optimize
 
 from ctmodels._typing import FloatArray
 from likelihood._information import Spectrum, covariance
+from likelihood._optimize.coordinates import Coordinates
+from likelihood._optimize.transform import Transform
+from likelihood._optimize.trust_region import Optimum, maximise
+from likelihood.earnings._kalman import Histories
+from likelihood.earnings._problem import Problem
 
-# Differences of the log-likelihood are taken over these fractions of a standard error.
-_SLOPE_STEP, _CURVATURE_STEP = 1e-3, 0.05
-_FLAT = 1e-6
+_SCORE_STEP = 1e-5  # of a parameter's typical size, in a first difference
+# Second differences are taken over a share of a standard error, but at most one of a typical size.
+_CURVATURE_STEP, _LONGEST_STEP = 0.05, 1e-3
+_FLAT = 1e-6  # an eigenvalue of the scaled curvature that is within the error of those differences
+_ENOUGH_PEOPLE = 3000  # their scores give the information to a few percent, which steers as well
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+def derivatives(
+    function: Callable[[FloatArray], FloatArray | float], theta: FloatArray, typical: FloatArray
+) -> FloatArray:
+    """The central differences of a function in each parameter, along a first axis."""
+    steps = np.diag(_SCORE_STEP * typical)
+    return np.array([(function(theta + h) - function(theta - h)) / (2 * h.sum()) for h in steps])
+
+
 class LogLikelihood:
-    """A log-likelihood: its `total`, and the `terms` of independent people that add up to it."""
+    """A problem's Gaussian log-likelihood as the optimiser's objective.
 
-    total: Callable[[FloatArray], float]
-    terms: Callable[[FloatArray], FloatArray]
-    lower: FloatArray
-    upper: FloatArray
-    typical: FloatArray
+    `typical` holds the usual size of each parameter.
+    """
+
+    def __init__(self, problem: Problem, typical: FloatArray) -> None:
+        self.problem, self.typical = problem, typical
+        bounds = Transform(*np.array(list(problem.bounds.values())).T)
+        self.coordinates = Coordinates(bounds, typical, logs=False)
+
+    def __call__(self, theta: FloatArray) -> _Point:
+        return _Point(self, theta)
+
+    def maximum(self, start: FloatArray, tol: float, max_iter: int) -> Optimum:
+        """The optimum nearest to `start`."""
+        return maximise(self, start, self.coordinates, tol=tol, max_iter=max_iter)
 
     def scores(self, theta: FloatArray) -> FloatArray:
-        """The derivatives of the terms, shape (parameters, people)."""
-        steps = 1e-5 * self.typical
-        changes = np.array([self.terms(theta + h) - self.terms(theta - h) for h in np.diag(steps)])
-        return changes / (2 * steps[:, None])
-
-    def maximum(self, theta: FloatArray, tol: float, max_iter: int) -> tuple[FloatArray, bool]:
-        """Climb from `theta`, and again from where that ends until nothing is gained."""
-        for _ in range(5):
-            before = self.total(theta)
-            theta, success = self._climb(theta, tol, max_iter)
-            if success and self.total(theta) - before < max(1e-3, tol):
-                return theta, True
-        return theta, False
+        """Each person's score, shape (parameters, people)."""
+        return derivatives(self.problem.loglikes, theta, self.typical)
 
     def covariance(
         self, theta: FloatArray, inside: np.ndarray, names: list[str], scores: FloatArray
@@ -47,9 +63,9 @@ class LogLikelihood:
         """White's (1982) sandwich for the parameters `inside` their bounds, and warnings."""
         block, matrix = np.ix_(inside, inside), np.full((len(theta),) * 2, np.nan)
         score_cov = scores @ scores.T
-        sizes = np.minimum(_CURVATURE_STEP / Spectrum.of(score_cov).scale, 1e-3 * self.typical)[
-            inside
-        ]
+        sizes = np.minimum(
+            _CURVATURE_STEP / Spectrum.of(score_cov).scale, _LONGEST_STEP * self.typical
+        )[inside]
         steps = np.eye(len(theta))[inside] * sizes[:, None]
         information = -self._second_differences(theta, steps) / np.outer(sizes, sizes)
         kept = [name for name, keep in zip(names, inside, strict=True) if keep]
@@ -59,42 +75,44 @@ class LogLikelihood:
         return matrix, warnings
 
     def _second_differences(self, theta: FloatArray, steps: FloatArray) -> FloatArray:
-        f, matrix = self.total, np.zeros((len(steps),) * 2)
+        f, matrix = self.problem.loglike, np.zeros((len(steps),) * 2)
         for i, j in zip(*np.triu_indices(len(steps)), strict=True):
             along, across = steps[i] + steps[j], steps[i] - steps[j]
             change = f(theta + along) + f(theta - along) - f(theta + across) - f(theta - across)
             matrix[i, j] = matrix[j, i] = change / 4
         return matrix
 
-    def _climb(self, theta: FloatArray, tol: float, max_iter: int) -> tuple[FloatArray, bool]:
-        """SLSQP in coordinates whose unit is about a standard error, in every direction."""
-        scores = self.scores(theta)
-        values, vectors, scale = Spectrum.of(scores @ scores.T)
-        basis = vectors / np.sqrt(np.maximum(values, 1e-4)) / scale[:, None]
-        height = self.total(theta)
 
-        def loss(z: FloatArray) -> float:
-            drop = height - self.total(theta + basis @ z)
-            return drop if np.isfinite(drop) else 1e10
+class _Point:
+    """The log-likelihood at one point. Derivatives are computed when first asked for.
 
-        def slope(z: FloatArray) -> FloatArray:
-            steps = _SLOPE_STEP * np.eye(len(z))
-            return np.array([loss(z + h) - loss(z - h) for h in steps]) / (2 * _SLOPE_STEP)
+    In a large panel the score comes from the compressed rows, and the information from every so
+    many people, so that a step costs about the same however many there are.
+    """
 
-        bounded = np.isfinite(self.lower) | np.isfinite(self.upper)
-        sides = (basis * scale[:, None], (self.lower - theta) * scale, (self.upper - theta) * scale)
-        limits = optimize.LinearConstraint(*(side[bounded] for side in sides))
-        result = optimize.minimize(
-            loss,
-            np.zeros(len(theta)),
-            jac=slope,
-            method="SLSQP",
-            constraints=limits if bounded.any() else (),
-            options={"ftol": tol, "maxiter": max_iter},
+    def __init__(self, objective: LogLikelihood, theta: FloatArray) -> None:
+        self._problem, self._theta, self._typical = objective.problem, theta, objective.typical
+        self._stride = max(len(self._problem.data.cohorts) // _ENOUGH_PEOPLE, 1)
+        self.loglike = self._problem.loglike(theta)
+
+    @cached_property
+    def _scores(self) -> FloatArray:
+        problem = self._problem
+        some = Histories(*(np.ascontiguousarray(x[:: self._stride]) for x in problem.histories))
+        return derivatives(
+            lambda at: some.loglikes(problem.process, problem.params(at)),
+            self._theta,
+            self._typical,
         )
-        found = np.clip(theta + basis @ result.x, self.lower, self.upper)
-        for bound in (self.lower, self.upper):
-            found = np.where(np.abs(found - bound) * scale < 1e-4, bound, found)
-        return (
-            (found, bool(result.success)) if self.total(found) > height - 1e-3 else (theta, False)
-        )
+
+    @property
+    def score(self) -> FloatArray:
+        if self._stride == 1:
+            return self._scores.sum(axis=1)
+        return derivatives(self._problem.loglike, self._theta, self._typical)
+
+    def information(self) -> FloatArray:
+        product = self._stride * self._scores @ self._scores.T
+        # Along a flat direction the score is rounding error. With no curvature at all there, the
+        # optimiser would follow it to a bound, where the direction would no longer look flat.
+        return product + _FLAT * np.diag(product.diagonal())

@@ -16,7 +16,7 @@ def scales(problem: Problem) -> dict[str, float]:
     """The scale of each free parameter's normal prior; infinite where the prior is uniform."""
     typical = problem.guess(0.5)
     return {
-        name: np.inf if np.isfinite(high) else (_NORMAL if low else _HALF_NORMAL) * typical[name]
+        name: np.inf if high < np.inf else (_HALF_NORMAL if low == 0 else _NORMAL) * typical[name]
         for name, (low, high) in problem.bounds.items()
     }
 

@@ -33,10 +33,9 @@ def process_of(
     periods = data.periods[columns]
     times = {"period": pd.unique(periods), "age": pd.unique(periods - data.cohorts[people])}
     bands = []
-    if (
-        variances_by is not None
-        and choice("variances_by", variances_by, (*times, "cycle")) in times
-    ):
+    if variances_by is not None:
+        choice("variances_by", variances_by, (*times, "cycle"))
+    if variances_by in times:
         width = _USUAL_BAND[variances_by] if band is None else count("band", band)
         bands = bands_of(np.sort(times[variances_by]), width)
     if recessions is not None and len(set(np.isin(times["period"], recessions))) < 2:

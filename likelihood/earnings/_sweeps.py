@@ -60,7 +60,7 @@ class _Walk(NamedTuple):
     length: float
     lessons: int
 
-    def taught(self, information: FloatArray, points: FloatArray, accepted: float) -> _Walk:
+    def updated(self, information: FloatArray, points: FloatArray, accepted: float) -> _Walk:
         """Take in another stretch, in which this share of the steps was accepted."""
         weight = _MEMORY / (self.lessons + _MEMORY)
         return _Walk(
@@ -122,7 +122,7 @@ class Sweeper:
             points, rates = self._stretch(point, labels, walks, rng)
             point = points[-1]
             lessons = zip(walks, self._informations(point, labels), rates, strict=True)
-            walks = [walk.taught(information, points, rate) for walk, information, rate in lessons]
+            walks = [walk.updated(information, points, rate) for walk, information, rate in lessons]
             draws += [self._reported(each) for each in points]
         learnt = [walk._asdict() for walk in walks]
         return {"point": point, "labels": labels, "walks": learnt, "draws": np.array(draws)}
@@ -194,13 +194,13 @@ class Sweeper:
         rng: np.random.Generator,
     ) -> tuple[FloatArray, int]:
         """Try each step. `labels` become those that `likelihood` gives with the last point."""
-        (height, kept), taken = likelihood(point), 0
-        height += self._log_prior(point)
+        (density, kept), taken = likelihood(point), 0
+        density += self._log_prior(point)
         for step in steps:
             if (prior := self._log_prior(point + step)) > -np.inf:
                 reached, drawn = likelihood(point + step)
-                if reached + prior - height > -rng.exponential():
-                    point, height, kept, taken = point + step, reached + prior, drawn, taken + 1
+                if reached + prior - density > -rng.exponential():
+                    point, density, kept, taken = point + step, reached + prior, drawn, taken + 1
         labels[:] = kept
         return point, taken
 
@@ -244,7 +244,7 @@ class Sweeper:
 
     @cached_property
     def _tree(self) -> _collapse.Tree | None:
-        """Room to sum out eta's labels; None if there are none, or lives are too long."""
+        """Scratch space to sum out eta's labels; None if there are none, or lives are too long."""
         depth = len(np.base_repr(_MOST_CASES, self.components)) - 1
         shocks = self._labelled[:, 0].sum(axis=1)
         if np.minimum(shocks, depth).sum() <= _LEAST_SUMMED * shocks.sum():

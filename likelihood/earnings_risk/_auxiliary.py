@@ -27,7 +27,7 @@ PEOPLE_A_BIN = 500  # enough that the noise in a threshold hardly biases the lab
 _MOST_BINS = 40
 _PERCENTILES = np.array([0.15, 0.5, 0.9, 0.99])
 RATIOS = ("p15/p90", "p90/p99", "p15/p50")
-_RATIO_WEIGHT = 0.01
+_RATIO_WEIGHT = 0.01  # five states cannot match real inequality, and must not be bent to try
 _PASTS = ("past unknown", "stayed", "moved")
 
 

@@ -22,9 +22,8 @@ def kmeans(points: FloatArray, n: int, seed: Seed) -> IntArray:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "One of the clusters is empty")  # it is dropped below
         centers, labels = kmeans2(points, n, _ITERATIONS, minit="++", seed=generator(seed))
-    return np.unique(np.argsort(np.lexsort(centers.round(9).T[::-1]))[labels], return_inverse=True)[
-        1
-    ]
+    ranks = np.argsort(np.lexsort(centers.round(9).T[::-1]))
+    return np.unique(ranks[labels], return_inverse=True)[1]
 
 
 def standardized(table: FloatArray) -> FloatArray:

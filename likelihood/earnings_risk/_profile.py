@@ -6,20 +6,20 @@ local optimum, and the curvature there says nothing about how far the truth may 
 """
 
 import dataclasses
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from likelihood._intervals import critical_value
 from likelihood.earnings_risk._processes import Params
 from likelihood.earnings_risk._strategy import Strategy
 from likelihood.moments import MinimumDistance, MomentFit
 
 ALONG = "variance_persistence"
-_NODES = 11
+_NODES = 11  # evenly spaced over the parameter's range, each at the cost of a fit
 _NEARBY = np.array([-2.0, 2.0])  # standard errors; these nodes resolve a narrow profile
-_TOL = 1e-3
+_TOL = 1e-3  # of those fits, relative: far below the critical value of the profile
 
 
 def profile(model: Strategy, problem: MinimumDistance, fit: MomentFit) -> pd.DataFrame:
@@ -72,11 +72,11 @@ def intervals(table: pd.DataFrame, alpha: float, inflation: float = 1.0) -> pd.D
     nodes = table.index.to_numpy()
     values = np.union1d(nodes, np.linspace(nodes[0], nodes[-1], 3000))
     rise = np.interp(values, nodes, np.sqrt(table["objective"] - table["objective"].min())) ** 2
-    room = inflation * NormalDist().inv_cdf(1 - alpha / 2) ** 2 - rise
-    values, room = values[room >= 0], room[room >= 0]
+    slack = inflation * critical_value(alpha) ** 2 - rise
+    values, slack = values[slack >= 0], slack[slack >= 0]
     ends = {ALONG: (values[0], values[-1])}
     for name in table.columns[table.columns.str.endswith("_se")].str.removesuffix("_se"):
         center = np.interp(values, nodes, table[name])
-        half = np.sqrt(room) * np.interp(values, nodes, table[f"{name}_se"])
+        half = np.sqrt(slack) * np.interp(values, nodes, table[f"{name}_se"])
         ends[name] = (np.fmin.reduce(center - half), np.fmax.reduce(center + half))
     return pd.DataFrame.from_dict(ends, orient="index", columns=["lower", "upper"])

@@ -22,8 +22,11 @@ _METHODS = {
 }
 _FRACTIONS = ("p_", "v_l", "persistence", "variance_persistence")
 _WIDE_FOR_A_FRACTION, _WIDE_OTHERWISE = 0.1, 0.25  # of half a 95% interval; the second is relative
-_GRID_MATTERS = 0.5  # standard errors
-_REJECTED = 0.001
+_GRID_MATTERS = 0.5  # the move on a finer grid, in standard errors, that gets a warning
+REJECTED = 0.001  # a low level for the J test, since a large panel rejects any model a little
+_MOVES = 1e-6  # a smaller derivative is the error of the differences
+_DISORDERED = 0.01  # the share of workers whose saving may be out of order without a warning
+_THIN = 0.8  # of the people that a wealth bin should hold
 _PROFILED = "The intervals come from the profile of the objective in variance_persistence."
 
 
@@ -68,7 +71,7 @@ def _natural(model: Strategy, fit: MomentFit) -> dict[str, Any]:
         return np.array([values[name] for name in names])
 
     slopes = model.slopes(parameters, point, names)
-    cov = pd.DataFrame(_carried(slopes, fit), index=names, columns=names)
+    cov = pd.DataFrame(_delta_method(slopes, fit), index=names, columns=names)
     cov.loc[list(fit.at_bound), :] = cov.loc[:, list(fit.at_bound)] = np.nan
     return {
         "params": pd.Series(parameters(point), index=names),
@@ -95,16 +98,16 @@ def _implied(model: Strategy, fit: MomentFit) -> pd.DataFrame:
 
 
 def _errors(slopes: FloatArray, fit: MomentFit) -> FloatArray:
-    return np.sqrt(np.maximum(np.diag(_carried(slopes, fit)), 0.0))
+    return np.sqrt(np.maximum(np.diag(_delta_method(slopes, fit)), 0.0))
 
 
-def _carried(slopes: FloatArray, fit: MomentFit) -> FloatArray:
+def _delta_method(slopes: FloatArray, fit: MomentFit) -> FloatArray:
     """The covariance of functions with these slopes.
 
     It is NaN for those that move with what is unidentified, or only with what is on a bound.
     """
     cov = slopes @ np.nan_to_num(fit.cov.to_numpy()) @ slopes.T
-    moves, names = np.abs(slopes) > 1e-6, fit.params.index
+    moves, names = np.abs(slopes) > _MOVES, fit.params.index
     pinned = moves.any(axis=1) & ~moves[:, ~names.isin(fit.at_bound)].any(axis=1)
     lost = pinned | moves[:, names.isin(fit.unidentified)].any(axis=1)
     cov[lost, :] = cov[:, lost] = np.nan
@@ -144,7 +147,7 @@ def _weakness(weak: tuple[str, ...]) -> list[str]:
 
 
 def _misfit(fit: MomentFit) -> list[str]:
-    if not fit.j_pvalue < _REJECTED:
+    if not fit.j_pvalue < REJECTED:
         return []
     worst = ((fit.moments["data"] - fit.moments["model"]) / fit.moments["se"]).abs().idxmax()
     return [
@@ -158,7 +161,7 @@ def _ordering(order: pd.DataFrame) -> list[str]:
         f"For {share:.0%} of the workers at earnings level {level}, the risk states do not save "
         "in a fixed order, so that saving does not reveal their state."
         for level, share in order["violated"].items()
-        if share > 0.01
+        if share > _DISORDERED
     ]
 
 
@@ -168,7 +171,7 @@ def _thin_bins(model: Strategy) -> list[str]:
         f"A wealth bin holds {people:.0f} people on average, but the model's moments are those of "
         "large bins, so the estimates are biased. Use fewer bins or clusters."
     )
-    return [text] if people < 0.8 * PEOPLE_A_BIN else []
+    return [text] if people < _THIN * PEOPLE_A_BIN else []
 
 
 def _grid_error(model: Strategy, fit: MomentFit) -> list[str]:

@@ -17,7 +17,7 @@ from likelihood.moments._inference import variance_inflation
 from likelihood.results import Estimate
 
 
-class Found(NamedTuple):
+class Matched(NamedTuple):
     """The model with its grid corrected, the fit in the search's coordinates, and any profile."""
 
     model: Strategy
@@ -26,7 +26,7 @@ class Found(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Search:
+class Matching:
     """The data's moments, and the options of `fit_earnings_risk` that say how to match them."""
 
     moments: Moments
@@ -36,7 +36,7 @@ class Search:
     starts: int
     options: dict[str, Any]
 
-    def with_saving(self, model: Strategy, point: Params) -> Found:
+    def with_saving(self, model: Strategy, point: Params) -> Matched:
         """Search on a coarse wealth grid, then again with that grid's error taken out."""
         problem = self._problem(model, point)
         rough = problem.fit(starts=self.starts, **self.options)
@@ -44,9 +44,9 @@ class Search:
         model = model.corrected(near)
         problem = problem.replace(model=model.moments, start={name: near[name] for name in point})
         fit = dataclasses.replace(problem.fit(**self.options), notes=rough.notes)
-        return Found(model, self._inflated(fit, model.free))
+        return Matched(model, self._inflated(fit, model.free))
 
-    def from_earnings(self, model: Strategy, point: Params) -> Found:
+    def from_earnings(self, model: Strategy, point: Params) -> Matched:
         """Search, trace the profile in the variance's persistence, and end at its lowest point."""
         problem = self._problem(model, point)
         fit, table = problem.fit(starts=self.starts, **self.options), None
@@ -59,7 +59,7 @@ class Search:
         whole = response @ np.asarray(self.moments.cov) @ response.T
         cov = pd.DataFrame(whole, fit.cov.index, fit.cov.columns)
         fit = self._inflated(dataclasses.replace(fit, cov=cov), model.free)
-        return Found(model, fit, table if self._optimal else None)
+        return Matched(model, fit, table if self._optimal else None)
 
     def response(self, jacobian: FloatArray) -> FloatArray:
         """The derivatives of an estimate from earnings in the data's moments."""

@@ -18,8 +18,8 @@ from likelihood.earnings_risk._processes import Family, Params
 
 GAMMA_BOUNDS = (0.2, 25.0)
 _REACH = 15  # of the grid, in multiples of mean wealth
-_FINER = 12
-_STEP = 1e-6
+_FINER = 12  # times the nodes of the search, on the grid that measures its error
+_STEP = 1e-6  # of a forward difference, relative
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

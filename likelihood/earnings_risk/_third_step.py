@@ -18,27 +18,29 @@ from likelihood._information import generalised_inverse
 from likelihood.earnings_risk._auxiliary import RATIOS, ThreeStepAuxiliary
 from likelihood.earnings_risk._processes import Params
 from likelihood.earnings_risk._profile import ALONG
-from likelihood.earnings_risk._search import Found, Search
+from likelihood.earnings_risk._report import REJECTED
+from likelihood.earnings_risk._search import Matched, Matching
 from likelihood.earnings_risk._strategy import GAMMA_BOUNDS, Strategy
 from likelihood.moments import MinimumDistance, MomentFit, Moments
 
 _EARNINGS, _WEALTH = slice(None, -len(RATIOS)), slice(-len(RATIOS), None)
-_REJECTED = 0.001  # as for the J test of the other strategies
 
 
-def in_three_steps(search: Search, model: Strategy, point: Params) -> Found:
+def in_three_steps(search: Matching, model: Strategy, point: Params) -> Matched:
     """Fit the process to earnings alone, and then gamma to the ratios of percentiles of wealth."""
     assert isinstance(model.auxiliary, ThreeStepAuxiliary)
     first = search.first_step
     if first is not None and not np.isfinite(first.cov.to_numpy()).all():
         raise InputError("The first step has no standard errors. Pass its params as a dict.")
     process = {name: value for name, value in point.items() if name != "gamma"}
-    earners = dataclasses.replace(search, moments=_part(search.moments, _EARNINGS), first_step=None)
-    _, second, profile = earners.from_earnings(
+    earnings = dataclasses.replace(
+        search, moments=_part(search.moments, _EARNINGS), first_step=None
+    )
+    _, second, profile = earnings.from_earnings(
         dataclasses.replace(model, auxiliary=model.auxiliary.earnings, free=tuple(process)), process
     )
     given = {} if first is None else first.params.to_dict()
-    step = _Step(search, earners, second, given)
+    step = _ThirdStep(search, earnings, second, given)
     known = given | second.params.to_dict()
     pilot = known | step.fit(model, known | {"gamma": point["gamma"]}, "optimal").params.to_dict()
     model = model.corrected(pilot)
@@ -48,15 +50,15 @@ def in_three_steps(search: Search, model: Strategy, point: Params) -> Found:
     fit = step.joined(model, known | third.params.to_dict(), third, weights)
     if profile is not None:
         profile = profile.join(step.along(model, fit, profile, weights))
-    return Found(model, fit, profile)
+    return Matched(model, fit, profile)
 
 
 @dataclass(frozen=True, eq=False)
-class _Step:
+class _ThirdStep:
     """The third step. Its inputs are the moments of earnings, the ratios, and the first step."""
 
-    search: Search
-    earners: Search
+    search: Matching
+    earnings: Matching
     second: MomentFit
     given: Params
 
@@ -93,7 +95,7 @@ class _Step:
         return np.vstack([self._earlier(jacobian), gamma])
 
     def _earlier(self, jacobian: FloatArray) -> FloatArray:
-        process = self.earners.response(jacobian[_EARNINGS, len(self.given) : -1])
+        process = self.earnings.response(jacobian[_EARNINGS, len(self.given) : -1])
         picks = np.eye(len(self.inputs))
         return np.vstack([picks[len(jacobian) :], process @ picks[: len(jacobian)][_EARNINGS]])
 
@@ -126,7 +128,7 @@ class _Step:
             sensitivity=pd.DataFrame(response[:, : len(moments)], names, moments.index),
             at_bound=second.at_bound + third.at_bound,
             unidentified=second.unidentified + third.unidentified,
-            warnings=(*doubts, *second.warnings, *third.warnings, *[misfit] * (p < _REJECTED)),
+            warnings=(*doubts, *second.warnings, *third.warnings, *[misfit] * (p < REJECTED)),
             notes=(*second.notes, test),
         )
 
@@ -153,7 +155,4 @@ def _projection(jacobian: FloatArray, weights: FloatArray) -> FloatArray:
 
 
 def _part(moments: Moments, rows: slice) -> Moments:
-    cov = np.asarray(moments.cov)[rows, rows]
-    part = Moments(moments.values[rows], cov, names=moments.names[rows], nobs=moments.nobs)
-    part.notes = moments.notes
-    return part
+    return moments.select(moments.names[rows])

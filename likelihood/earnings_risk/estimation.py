@@ -22,7 +22,7 @@ from likelihood.earnings_risk._auxiliary import (
 )
 from likelihood.earnings_risk._processes import Family, Garch, Params, Unrestricted, off_diagonal
 from likelihood.earnings_risk._report import report
-from likelihood.earnings_risk._search import Search
+from likelihood.earnings_risk._search import Matching
 from likelihood.earnings_risk._strategy import GAMMA_BOUNDS, Strategy
 from likelihood.earnings_risk._third_step import in_three_steps
 from likelihood.earnings_risk.panel import RiskPanel
@@ -31,7 +31,7 @@ from likelihood.results import Estimate
 from likelihood.runs.runner import root_seed
 
 _FIRST_STEP = ("alpha", "delta", "mu")
-_DRAWS_A_MOMENT = 4
+_DRAWS_A_MOMENT = 4  # with fewer bootstrap draws, the inverse of their covariance is mostly noise
 _FROM_LABELS = (
     "With the default weights gamma rests on small differences between the saving labels, and in "
     "simulated panels the 95% intervals of gamma, beta and variance_intercept held the truth only "
@@ -126,7 +126,7 @@ def fit_earnings_risk(
         free=tuple(point),
         nodes=count("grid", grid, at_least=50),
     )
-    search = Search(
+    search = Matching(
         moments=auxiliary.moments(replications=replications, seed=seed, n_jobs=n_jobs),
         replications=replications,
         weights=weights,
@@ -204,14 +204,14 @@ def _guess(family: Family, auxiliary: Auxiliary, fixed: Params, start: Params) -
     low, preference = auxiliary.low_earnings, {"gamma": 3.0}
     if not isinstance(family, Garch):
         matrix = normalized(auxiliary.counts + 1)
-        return _making_room(matrix, {**start, **fixed}) | {"v_l": 1 - low} | preference
+        return _rescaled_around(matrix, {**start, **fixed}) | {"v_l": 1 - low} | preference
     _, few, many = np.bincount(auxiliary.groups[auxiliary.groups >= 0])
     guess = family.guess(float(np.clip(np.log1p((1 / low - 1) * (1 + few / many)), 0.02, 9.0)))
     return guess | (preference if auxiliary.needs_economy else {})
 
 
-def _making_room(matrix: np.ndarray, given: Params) -> dict[str, float]:
+def _rescaled_around(matrix: np.ndarray, given: Params) -> dict[str, float]:
     """Scale the entries of each row that are not given, so that the row still sums to 1."""
     values = np.array([[given.get(f"p_{i}_{j}", np.nan) for j in range(5)] for i in range(5)])
-    room = np.maximum(1 - np.nansum(values, axis=1, keepdims=True), 0.0)
-    return off_diagonal(room * normalized(np.where(np.isnan(values), matrix, 0.0)))
+    left = np.maximum(1 - np.nansum(values, axis=1, keepdims=True), 0.0)
+    return off_diagonal(left * normalized(np.where(np.isnan(values), matrix, 0.0)))

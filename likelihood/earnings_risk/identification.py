@@ -123,11 +123,8 @@ def _moments(
 
 
 def _cross_section(equilibrium: RiskEquilibrium) -> list[float]:
-    figures, wealth, income = (
-        equilibrium.statistics(),
-        equilibrium.wealth,
-        equilibrium.economy.income,
-    )
+    figures, wealth = equilibrium.statistics(), equilibrium.wealth
+    income = equilibrium.economy.income
     return [
         figures["variance"] / figures["mean"] ** 2,
         figures["skewness"],

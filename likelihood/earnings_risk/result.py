@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import pandas as pd
 
 from ctmodels._arguments import checked
-from ctmodels._checks import number
 from ctmodels.discrete.earnings_risk import EarningsRisk
 from ctmodels.income.risk import RiskChain
 from likelihood import _text
 from likelihood.earnings_risk._profile import intervals
 from likelihood.earnings_risk.transitions import matrix_table, with_errors
 from likelihood.moments import MomentFit
+from likelihood.results import format_estimates
 
 
 @checked
@@ -49,7 +49,6 @@ class RiskFit(MomentFit):
         """Return intervals of level ``1 - alpha``: from the `profile` if any, else normal ones."""
         if self.profile is None:
             return super().conf_int(alpha)
-        alpha = number("alpha", alpha, above=0, below=1)
         table = intervals(self.profile, alpha, self.statistics.get("variance_inflation", 1.0))
         return table.reindex(self.params.index).fillna(super().conf_int(alpha))
 
@@ -62,5 +61,4 @@ class RiskFit(MomentFit):
         matrix = with_errors(self.transition, self.transition_se).assign(
             share=self.income.stationary
         )
-        implied = self.implied.rename(columns={"std_error": "std. error"})
-        return [_text.format_table(matrix, 3), _text.format_table(implied), super()._details()[-1]]
+        return [_text.format_table(matrix, 3), format_estimates(self.implied), self._test()]

@@ -29,7 +29,7 @@ Point = dict[str, float]
 Objective = Callable[[Point], float]
 Axes = Mapping[str, ArrayLike]
 
-_SLICE_CHUNK = 16
+_SLICE_CHUNK = 16  # points to a task: enough for a solver to stay warm, and few enough to share out
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -12,6 +12,9 @@ import pandas as pd
 from ctmodels._typing import FloatArray
 from ctmodels.errors import InputError
 from likelihood._information import covariance
+from likelihood._optimize.least_squares import LeastSquares, fits_as_well, sum_of_squares
+from likelihood._optimize.transform import Transform
+from likelihood._optimize.trust_region import Optimum
 from likelihood.moments._binding import Binding
 from likelihood.moments._inference import (
     Stage,
@@ -22,13 +25,17 @@ from likelihood.moments._inference import (
     variance_inflation,
     weight_root,
 )
-from likelihood.moments._search import Optimum, Search, same_height
 from likelihood.moments.data import Moments
 
 # With 25 periods a moment, 95% intervals from a HAC covariance covered 84-97% of the time. With
 # 167 and 250 they covered 93% or more.
 _PERIODS_A_MOMENT = 50
 _LONG_SAMPLE = 1000  # periods; a larger sample is long, or is a cross-section
+# Distances, in typical sizes of a parameter. SciPy's optimiser nears a bound without touching it.
+_ON_A_BOUND, _NEAR_A_BOUND = 1e-9, 1e-3
+_DISTANT = 0.05  # two optima that are further apart are not one optimum found twice
+_NO_EFFECT = 1e-6  # of a moment's largest derivative: a smaller one is the error of differences
+_NOISY = 0.2  # a derivative that changes by this share with the step gives no useful error
 
 
 class Options(NamedTuple):
@@ -56,7 +63,8 @@ class Estimator:
     """The computations behind `MinimumDistance`, on checked arrays.
 
     ``inputs(theta)`` is the covariance of the data moments and first-step estimates together,
-    simulation noise included; ``varying`` says whether it depends on theta.
+    simulation noise included; ``varying`` says whether it depends on theta. If the moments'
+    covariance is that of resampled or simulated data sets, ``draws`` is their number.
     """
 
     binding: Binding
@@ -64,6 +72,7 @@ class Estimator:
     weights: str | FloatArray
     inputs: Callable[[FloatArray], FloatArray] | None
     varying: bool
+    draws: int | None
 
     def solve(
         self, start: FloatArray, steps: Sequence[tuple[list[int], list[int]]], options: Options
@@ -75,14 +84,15 @@ class Estimator:
             adaptive = isinstance(self.weights, str) and self.weights != "equal"
             pilot = adaptive and bool(self.varying or self.binding.given or solution.stages)
             root = self.root(theta, rows, solution.stages, "diagonal" if pilot else None)
-            search = self._search(theta, Stage(columns, rows, root), options)
-            optima = search.best_first(_starts(search, theta, columns, options), options.n_jobs)
+            problem = self._problem(theta, Stage(columns, rows, root), options)
+            optima = problem.optima(_starts(problem, theta, columns, options), options.n_jobs)
             best = optima[0]
-            theta[columns] = best.x
+            theta[columns] = best.theta
             if pilot:
                 root = self.root(theta, rows, solution.stages)
-                best = self._search(theta, Stage(columns, rows, root), options).run(best.x)
-                theta[columns] = best.x
+                problem = self._problem(theta, Stage(columns, rows, root), options)
+                best = problem.minimise(best.theta)
+                theta[columns] = best.theta
             solution.stages.append(Stage(columns, rows, root))
             solution.optima.append(optima)
             solution.last.append(best)
@@ -106,7 +116,7 @@ class Estimator:
         names = [self.data.names[i] for i in rows]
         return weight_root(kind or self.weights, gaps @ self.inputs(theta) @ gaps.T, names)
 
-    def _search(self, theta: FloatArray, stage: Stage, options: Options) -> Search:
+    def _problem(self, theta: FloatArray, stage: Stage, options: Options) -> LeastSquares:
         binding, base, (columns, rows, root) = self.binding, theta.copy(), stage
         target = self.data.values[rows]
 
@@ -115,11 +125,10 @@ class Estimator:
             point[columns] = x
             return point
 
-        return Search(
+        return LeastSquares(
             residuals=lambda x: root @ (binding(filled(x))[rows] - target),
             jacobian=lambda x: root @ binding.jacobian(filled(x), columns)[0][rows],
-            lower=binding.lower[columns],
-            upper=binding.upper[columns],
+            bounds=Transform(binding.lower[columns], binding.upper[columns]),
             typical=binding.typical[columns],
             method=options.method,
             tol=options.tol,
@@ -143,7 +152,7 @@ class Estimator:
         test = (np.nan, 0, np.nan)
         if self.inputs is not None:
             gaps = np.hstack([np.eye(q), -jacobian[:, :given]])
-            test = j_test(gap, jacobian[:, ~bound][:, given:], gaps @ inputs @ gaps.T, self._draws)
+            test = j_test(gap, jacobian[:, ~bound][:, given:], gaps @ inputs @ gaps.T, self.draws)
         blocked = [name for name in blocked if name in names[given:]]
         index, rows = pd.Index(names), pd.Index(self.data.names, name="moment")
         se = np.sqrt(np.diag(inputs)[:q]) if self.varying else self.data.se
@@ -154,7 +163,7 @@ class Estimator:
             "cov": pd.DataFrame(cov, index=index, columns=index),
             "converged": all(best.converged for best in solution.last) and not blocked,
             "statistics": {
-                "objective": solution.last[-1].objective,
+                "objective": sum_of_squares(solution.last[-1]),
                 **dict(zip(("j_statistic", "j_df", "j_pvalue"), test, strict=True)),
             },
             "moments": pd.DataFrame(compared, index=rows, columns=["data", "model", "se"]),
@@ -166,17 +175,12 @@ class Estimator:
             "notes": (*tallies, *_inflation_note(inflation)),
         }
 
-    @property
-    def _draws(self) -> int | None:
-        """The number of resamples behind the moments' covariance, if it is from a bootstrap."""
-        return None if self.varying or self.data.draws is None else len(self.data.draws)
-
     def _inflation(self, solution: Solution) -> FloatArray:
         """The factor on each parameter's variance for the noise in its step's optimal weights."""
         factors = np.ones(len(solution.theta))
-        if self._draws and isinstance(self.weights, str) and self.weights == "optimal":
+        if self.draws and isinstance(self.weights, str) and self.weights == "optimal":
             for columns, rows, _ in solution.stages:
-                factors[columns] = variance_inflation(self._draws, len(rows) - len(columns))
+                factors[columns] = variance_inflation(self.draws, len(rows) - len(columns))
         return factors
 
     def _short_sample(self) -> tuple[str, ...]:
@@ -203,15 +207,15 @@ class Estimator:
         for columns, rows, root in stages:
             slopes = root @ jacobian[np.ix_(rows, columns)]
             reach[columns] += (root @ gap[rows]) @ slopes / np.maximum((slopes**2).sum(0), 1e-300)
-        room = np.minimum(theta - binding.lower, binding.upper - theta) / binding.typical
+        distance = np.minimum(theta - binding.lower, binding.upper - theta) / binding.typical
         crosses = (reach <= binding.lower) | (reach >= binding.upper)
-        return (room <= 1e-9) | ((room <= 1e-3) & crosses)
+        return (distance <= _ON_A_BOUND) | ((distance <= _NEAR_A_BOUND) & crosses)
 
     def _check_separable(self, jacobian: FloatArray, stages: list[Stage]) -> None:
         """The first step's moments must not depend on the parameters of the second."""
         for first, second in zip(stages, stages[1:], strict=False):
             moves = np.abs(jacobian[first.rows]) * self.binding.typical
-            leaks = moves[:, second.columns] > 1e-6 * moves.max(axis=1, keepdims=True)
+            leaks = moves[:, second.columns] > _NO_EFFECT * moves.max(axis=1, keepdims=True)
             for i, j in np.argwhere(leaks):
                 raise InputError(
                     f"The first-step moment {self.data.names[first.rows[i]]!r} depends on the "
@@ -251,7 +255,7 @@ class Estimator:
             noise, size = (
                 np.linalg.norm(root @ x[rows], axis=0) for x in (error, jacobian[:, inside])
             )
-            rough += [binding.names[inside[i]] for i in np.flatnonzero(noise >= 0.2 * size)]
+            rough += [binding.names[inside[i]] for i in np.flatnonzero(noise >= _NOISY * size)]
         if not rough:
             return []
         return [
@@ -262,37 +266,38 @@ class Estimator:
 
 
 def _starts(
-    search: Search, theta: FloatArray, columns: list[int], options: Options
+    problem: LeastSquares, theta: FloatArray, columns: list[int], options: Options
 ) -> list[FloatArray]:
     if not isinstance(options.starts, int):
         return [start[columns] for start in options.starts]
     extra = options.starts - 1
     return [
         theta[columns],
-        *(search.scattered(theta[columns], extra, options.seed) if extra else ()),
+        *(problem.random_starts(theta[columns], extra, options.seed) if extra else ()),
     ]
 
 
 def _inflation_note(factors: FloatArray) -> list[str]:
     if np.isnan(factors).any():
-        return ["Optimal weights from so few resamples give no errors: raise replications."]
+        return ["Optimal weights from so few draws give no errors: raise replications."]
     if factors.max() == 1:
         return []
     return [
         f"Standard errors are raised by up to {factors.max() ** 0.5 - 1:.1%} for the noise in "
-        "optimal weights from a bootstrap. More replications lower that."
+        "optimal weights from resampled or simulated data. More replications lower that."
     ]
 
 
 def _tally(optima: list[Optimum]) -> str:
-    agreeing = sum(same_height(optimum, optima[0]) for optimum in optima)
+    agreeing = sum(fits_as_well(optimum, optima[0]) for optimum in optima)
     return f"{agreeing} of {len(optima)} searches reached the lowest objective."
 
 
 def _rivals(optima: list[Optimum], typical: FloatArray) -> list[str]:
     """A warning if a distant point fits as well: identification is then local at most."""
     for other in optima[1:]:
-        if same_height(other, optima[0]) and np.max(np.abs(other.x - optima[0].x) / typical) > 0.05:
-            values = ", ".join(f"{x:.4g}" for x in other.x)
+        distance = np.max(np.abs(other.theta - optima[0].theta) / typical)
+        if fits_as_well(other, optima[0]) and distance > _DISTANT:
+            values = ", ".join(f"{x:.4g}" for x in other.theta)
             return [f"Another point, ({values}), fits equally well: the minimum is not unique."]
     return []

@@ -15,12 +15,12 @@ from ctmodels._arguments import checked
 from ctmodels._checks import array, choice, count, number
 from ctmodels._typing import FloatArray, Seed
 from ctmodels.errors import InputError
+from likelihood._optimize.least_squares import METHODS
 from likelihood._optimize.transform import Bounds, Transform
 from likelihood._storage import checksum
 from likelihood.identification import Surface, surface
 from likelihood.moments._binding import Binding, Model
 from likelihood.moments._estimator import Estimator, Options
-from likelihood.moments._search import METHODS
 from likelihood.moments.data import Moments, checked_symmetric, positions
 from likelihood.moments.identification import Identification, identify
 from likelihood.moments.result import MomentFit
@@ -28,6 +28,8 @@ from likelihood.results import Estimate
 from likelihood.runs.runner import root_seed
 
 Starts = int | Sequence[Mapping[str, float]]
+
+_ZERO = 1e-8  # a start this small says nothing of its parameter's size, which is then taken as 1
 
 
 @checked
@@ -233,6 +235,12 @@ class MinimumDistance:
     def _label(self) -> str:
         return "Minimum distance" if self.simulations is None else "Simulated moments"
 
+    def _covariance_draws(self) -> int | None:
+        """The number of data sets behind the moments' covariance, if it is estimated from such."""
+        return (
+            None if self.covariance is not None or self.data.draws is None else len(self.data.draws)
+        )
+
     def _checksum(self) -> str:
         return checksum(self.data.values, self.data.cov)
 
@@ -294,7 +302,7 @@ class MinimumDistance:
             given=len(given),
             lower=lower,
             upper=upper,
-            typical=np.minimum(np.where(size > 1e-8, size, 1.0), upper - lower),
+            typical=np.minimum(np.where(size > _ZERO, size, 1.0), upper - lower),
             step=number("step", self.step, above=0, below=1),
         )
 
@@ -317,6 +325,7 @@ class MinimumDistance:
             weights=weights,
             inputs=self._inputs if known else None,
             varying=self.covariance is not None,
+            draws=self._covariance_draws(),
         )
 
     @cached_property

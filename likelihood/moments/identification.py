@@ -18,6 +18,8 @@ from likelihood.moments._binding import Binding
 from likelihood.results import Summarised, Summary
 
 _BENDS = 1e-3  # least second derivative that counts, relative to the first derivatives
+_TRUSTED = 0.1  # the share by which a derivative may change with the step, and still be believed
+_MOMENTS_SHOWN = 20
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -71,7 +73,7 @@ class Identification(Summarised):
         return Summary.of(
             f"{verdict}: rank {self.rank} of {self.jacobian.shape[1]}, "
             f"condition number {self.condition_number:.3g}",
-            _text.format_table(self.jacobian) if len(self.jacobian) <= 20 else "",
+            _text.format_table(self.jacobian) if len(self.jacobian) <= _MOMENTS_SHOWN else "",
             _text.format_notes("Flattest direction", [self.curvature.flattest]),
         )
 
@@ -102,7 +104,7 @@ def _trusted_jacobian(
     """Derivatives and their errors. One that changes with the step is noise, and counts as zero."""
     jacobian = binding.jacobian(theta, free)[0]
     error = binding.jacobian_error(theta, free, jacobian)
-    trusted = np.abs(error) <= 0.1 * np.abs(jacobian)
+    trusted = np.abs(error) <= _TRUSTED * np.abs(jacobian)
     return np.where(trusted, jacobian, 0.0), np.where(trusted, error, 0.0)
 
 

@@ -45,7 +45,8 @@ class IndirectInference(MinimumDistance):
         H, the number of data sets whose statistics are averaged. The covariance of the estimate
         is 1 + 1/H times what infinitely many would give.
     replications : int
-        The number of further data sets behind a simulated covariance.
+        The number of further data sets behind a simulated covariance. The standard errors and the
+        J test allow for the noise in it.
     seed : int
     weights : {"optimal", "diagonal", "equal"} or array_like, shape (q, q)
     **options
@@ -80,6 +81,7 @@ class IndirectInference(MinimumDistance):
         def covariance(params: dict[str, float]) -> FloatArray:
             return np.cov(statistics(params, slice(simulations, None)), rowvar=False)
 
+        vars(self).update(_record={"simulation_seed": root, "replications": replications})
         super().__init__(
             lambda params: statistics(params, slice(simulations)).mean(axis=0),
             data,
@@ -97,7 +99,6 @@ class IndirectInference(MinimumDistance):
                 "simulate gave two different data sets from the same generator. Draw every random "
                 "number from its second argument, rng."
             )
-        vars(self).update(_record={"simulation_seed": root, "replications": replications})
 
     def replace(self, **changes: Any) -> Self:
         """The same problem with other options, on the same simulated data sets."""
@@ -107,6 +108,11 @@ class IndirectInference(MinimumDistance):
 
     def _label(self) -> str:
         return "Indirect inference"
+
+    def _covariance_draws(self) -> int | None:
+        if self.data.cov is None:
+            return self._record["replications"]
+        return super()._covariance_draws()
 
     def _settings(self, steps: Any, options: Any) -> dict[str, Any]:
         return super()._settings(steps, options) | dict(self._record)

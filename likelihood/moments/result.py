@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from likelihood import _text
-from likelihood.results import Estimate, Summary
+from likelihood.results import Estimate
 
 _MOMENTS_SHOWN = 20
 
@@ -58,23 +58,21 @@ class MomentFit(Estimate):
 
     @property
     def j_pvalue(self) -> float:
-        """Its p-value: chi-squared, or Hotelling's if the covariance is from a bootstrap."""
+        """Its p-value: chi-squared, or Hotelling's if the covariance is resampled or simulated."""
         return self.statistics["j_pvalue"]
 
-    def summary(self) -> Summary:
-        """The estimates, the fit of each moment, the J test and every warning, as text."""
-        return Summary(super().summary().replace(": 0 observations,", ":", 1))
-
     def _details(self) -> list[str]:
+        table = self.moments.rename(columns={"se": "std. error"})
+        return [_text.format_table(table) if len(table) <= _MOMENTS_SHOWN else "", self._test()]
+
+    def _test(self) -> str:
         lines = [f"Objective {self.objective:.6g}, with {len(self.moments):,} moment(s)."]
         if self.j_df:
             lines.append(
                 f"J test: {self.j_statistic:.4g} on {self.j_df:,} degree(s) of freedom, "
                 f"p = {self.j_pvalue:.3g}."
             )
-        table = self.moments.rename(columns={"se": "std. error"})
-        shown = _text.format_table(table) if len(table) <= _MOMENTS_SHOWN else ""
-        return [shown, "\n".join(lines)]
+        return "\n".join(lines)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -1,6 +1,7 @@
 """Figures of aggregate shocks: impulse responses, their sources, and a history's decomposition."""
 
 from collections.abc import Mapping, Sequence
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -42,7 +43,7 @@ def plot_responses(
     last = max(_last_year(table.get("r", table[names[0]])) for table in tables.values())
     for ax, name in zip(axes, names, strict=True):
         scale, unit = unit_of(linear, name)
-        for (label, table), line in zip(tables.items(), LINES, strict=False):
+        for (label, table), line in zip(tables.items(), cycle(LINES)):
             ax.plot(scale * table[name].loc[:last], line, label=for_figure(label))
         _finish(ax, name, "year", unit)
     if len(tables) > 1:
@@ -57,7 +58,7 @@ def plot_effects(linear: LinearEconomy, effects: Mapping[str, pd.DataFrame]) -> 
     last = max(_last_year(table["r"]) for table in tables.values())
     for ax, (name, table) in zip(axes, tables.items(), strict=True):
         scale, unit = unit_of(linear, name)
-        for cause, line in zip(table.columns[:-1], LINES[1:], strict=False):
+        for cause, line in zip(table.columns[:-1], cycle(LINES[1:])):
             label = cause if cause == "direct" else f"through {cause}"
             ax.plot(scale * table[cause].loc[:last], line, label=for_figure(label))
         ax.plot(scale * table["total"].loc[:last], color=COLORS[6], label="total")

@@ -23,7 +23,9 @@ from likelihood.wealth.survey.observations import Observations
 _DATA, _MODEL = {"color": COLORS[0], "label": "data"}, {"color": COLORS[1], "label": "model"}
 _SHADE: dict[str, Any] = {"color": COLORS[7], "alpha": 0.2, "linewidth": 0}
 _MULTIPLES = ((1e12, "tn"), (1e9, "bn"), (1e6, "m"), (1e3, "k"))
-_SKEWED = 30.0  # the top over the median, beyond which wealth is drawn on a log scale
+_LONG_TAIL = (
+    30.0  # the 99.95th percentile over the median, beyond which wealth is drawn on a log scale
+)
 
 
 @checked
@@ -51,7 +53,7 @@ def plot_fit(fit: WealthFit, data: WealthSample) -> Figure:
 
 
 def _is_skewed(rows: Observations) -> bool:
-    return rows.quantile(0.9995) - rows.limit > _SKEWED * rows.typical
+    return rows.quantile(0.9995) - rows.limit > _LONG_TAIL * rows.typical
 
 
 def _ends(rows: Observations, points: FloatArray) -> FloatArray:
@@ -149,7 +151,7 @@ def _tail(ax: Any, rows: Observations, law: WealthDistribution, name: str) -> No
             rows.censor_point - rows.limit, distance[-1], label="top censored", hatch="//", **_SHADE
         )
     ax.set(xlabel=name, ylabel="share of households above", title="Upper tail")
-    if distance[-1] < _SKEWED * distance[0]:
+    if distance[-1] < _LONG_TAIL * distance[0]:
         ax.set_xscale("linear")
     else:
         _money_axis(ax)

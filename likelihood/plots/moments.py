@@ -43,7 +43,7 @@ def plot_risk_aversion(fits: AiyagariFit | Mapping[str, AiyagariFit]) -> Figure:
     """Draw the second-step objective of `fit_aiyagari` against gamma, a panel for each fit."""
     named = fits if isinstance(fits, Mapping) else {"": fits}
     if not named or any(fit.scan.empty for fit in named.values()):
-        raise InputError("There is no objective to draw: call fit_aiyagari with n above 0.")
+        raise InputError("There is no objective to draw: call fit_aiyagari with scan above 0.")
     figure, axes = panels(len(named), panel=(4.6, 3.5))
     for ax, (title, fit) in zip(axes, named.items(), strict=True):
         ax.semilogx(fit.scan.index, fit.scan, marker=".")

@@ -10,8 +10,8 @@ from ctmodels._typing import FloatArray
 from ctmodels.continuous.results.solution import Solution
 from ctmodels.distribution import WealthDistribution
 from likelihood.plots._style import COLORS, LINES, new_figure
+from likelihood.plots._wealth import SKEWED, draw_density, wealth_axis
 
-_SKEWED = 15.0  # the top of the axis, over the median, beyond which wealth needs a log scale
 _RAREST = 1e-5  # the smallest share of households that a tail is drawn to
 
 
@@ -26,7 +26,7 @@ def plot_solution(solution: Solution) -> Figure:
     wealth, laws = solution.wealth, solution.wealth_by_type
     above = wealth.above_limit()
     limit, typical = float(solution.grid[0]), float(above.median() - solution.grid[0])
-    skewed = np.isfinite(solution.tail_exponent) or above.ppf(0.995) - limit > _SKEWED * typical
+    skewed = np.isfinite(solution.tail_exponent) or above.ppf(0.995) - limit > SKEWED * typical
     if len(laws) > 1:
         figure, axes = new_figure(2, 3)
     else:
@@ -45,7 +45,7 @@ def plot_solution(solution: Solution) -> Figure:
     _saving(saving, solution, by_state, edges, skewed)
     for j, line in zip(states, LINES, strict=False):
         share = 1.0 if skewed else laws[middle].state_probabilities[j]
-        _density(density, laws[middle].given_state(j), share, edges, skewed, line)
+        draw_density(density, laws[middle].given_state(j), share, edges, skewed, line)
     consumption.legend(title="income level", frameon=False)
     if len(laws) > 1:
         for ax in axes[0]:
@@ -65,7 +65,7 @@ def _types(axes: list[Any], solution: Solution, edges: FloatArray, skewed: bool)
     axes[0].legend(title="type", frameon=False)
     axes[0].set_title(f"By type, at income {income.levels[usual]:.3g}")
     for k, line in zip(kinds, LINES, strict=False):
-        _density(axes[1], laws[k], 1.0, edges, skewed, line)
+        draw_density(axes[1], laws[k], 1.0, edges, skewed, line)
     axes[1].set_title("By type")
     typical = float(solution.wealth.above_limit().median() - solution.grid[0])
     _tail(axes[2], solution, [laws[k] for k in kinds], typical)
@@ -81,7 +81,7 @@ def _curves(
 def _consumption(
     ax: Any, solution: Solution, columns: list[Any], edges: FloatArray, skewed: bool
 ) -> None:
-    x, curves = _axis(ax, edges, solution.grid[0], skewed), solution.consumption
+    x, curves = wealth_axis(ax, edges, solution.grid[0], skewed), solution.consumption
     for y, (*_, label), line in zip(
         _curves(solution, curves, columns, edges), columns, LINES, strict=False
     ):
@@ -93,7 +93,7 @@ def _saving(
     ax: Any, solution: Solution, columns: list[Any], edges: FloatArray, skewed: bool
 ) -> None:
     """Draw saving; on a log scale as a share of what comes in, so that rich and poor both show."""
-    x, saving = _axis(ax, edges, solution.grid[0], skewed), solution.saving
+    x, saving = wealth_axis(ax, edges, solution.grid[0], skewed), solution.saving
     if skewed:
         saving = 100.0 * saving / np.maximum(solution.consumption + saving, 1e-300)
     curves = _curves(solution, saving, columns, edges)
@@ -105,20 +105,10 @@ def _saving(
         ax.set_ylim(-150, max(10.0, 1.2 * np.max(curves)))
 
 
-def _density(
-    ax: Any, law: WealthDistribution, share: float, edges: FloatArray, skewed: bool, line: str
-) -> None:
-    """Draw averages over intervals, since at the limit the density itself is infinite."""
-    x = _axis(ax, edges, law.edges[0], skewed)
-    widths = np.diff(np.log(x) if skewed else x)
-    ax.plot(0.5 * (x[1:] + x[:-1]), share * np.diff(law.cdf(edges)) / widths, line)
-    ax.set(ylabel="density of log wealth" if skewed else "density")
-
-
 def _tail(ax: Any, solution: Solution, laws: list[WealthDistribution], typical: float) -> None:
     wealth, limit, exponent = solution.wealth, solution.grid[0], solution.tail_exponent
     points = limit + np.geomspace(0.1 * typical, wealth.ppf(1.0 - _RAREST) - limit, 200)
-    x = _axis(ax, points, limit, True)
+    x = wealth_axis(ax, points, limit, True)
     for law, line in zip(laws, LINES, strict=False):
         ax.plot(x, law.sf(points), line, linewidth=1.0)
     label = f"all; Pareto\nexponent {exponent:.2f}" if np.isfinite(exponent) else "all"
@@ -126,11 +116,3 @@ def _tail(ax: Any, solution: Solution, laws: list[WealthDistribution], typical: 
     ax.set(yscale="log", ylim=(_RAREST, 1.5), ylabel="share of households above")
     ax.set_title(f"Upper tail; {wealth.mass_at_limit:.0%} are at the limit")
     ax.legend(frameon=False, loc="lower left")
-
-
-def _axis(ax: Any, wealth: FloatArray, limit: float, skewed: bool) -> FloatArray:
-    """Label the horizontal axis, and return the positions of some wealth on it."""
-    shifted = skewed and limit < 0
-    ax.set(xlabel="wealth above the limit" if shifted else "wealth")
-    ax.set_xscale("log" if skewed else "linear")
-    return wealth - limit if skewed else wealth

@@ -9,7 +9,7 @@ from ctmodels._arguments import checked
 from ctmodels._typing import FloatArray
 from ctmodels.continuous.results.transition import Transition
 from likelihood.plots._style import COLORS, LINES, new_figure
-from likelihood.plots.solution import _SKEWED, _axis, _density
+from likelihood.plots._wealth import SKEWED, draw_density, wealth_axis
 
 _LEFT = 0.02  # the time axis ends when this share of the largest movement is left
 
@@ -34,7 +34,7 @@ def plot_transition(path: Transition) -> Figure:
     ends, limit = [path.wealth[0], path.terminal.wealth], float(path.limits.min())
     typical = max(law.median() for law in ends) - limit or path.terminal.wealth.mean() - limit
     top = max(law.ppf(0.995) for law in ends) - limit
-    skewed = bool(np.isfinite(path.terminal.tail_exponent) or top > _SKEWED * typical)
+    skewed = bool(np.isfinite(path.terminal.tail_exponent) or top > SKEWED * typical)
     _percentiles(percentiles, path, last, skewed)
     if skewed:
         edges = limit + np.geomspace(0.01 * typical, max(x.ppf(0.9995) for x in ends) - limit, 61)
@@ -42,7 +42,7 @@ def plot_transition(path: Transition) -> Figure:
         edges = np.linspace(limit, limit + top, 121)
     dates = sorted({0, *np.searchsorted(path.times, path.times[last] * np.array([0.1, 0.3, 1]))})
     for date, line in zip(dates, LINES, strict=False):
-        _density(density, path.wealth[date], 1.0, edges, skewed, line)
+        draw_density(density, path.wealth[date], 1.0, edges, skewed, line)
         density.lines[-1].set_label(f"{path.times[date]:.3g}")
     density.legend(title="year", frameon=False)
     _welfare(welfare, path, edges[edges >= path.wealth[0].edges[0]], limit, skewed)
@@ -69,7 +69,7 @@ def _percentiles(ax: Any, path: Transition, last: int, skewed: bool) -> None:
 def _welfare(ax: Any, path: Transition, wealth: FloatArray, limit: float, skewed: bool) -> None:
     """Draw the gains in the first and last income state, for the middle permanent type."""
     states, types = path.terminal.household.income.levels.size, len(path.terminal.wealth_by_type)
-    nodes, x = path.grid - path.grid[0] + path.limits[0], _axis(ax, wealth, limit, skewed)
+    nodes, x = path.grid - path.grid[0] + path.limits[0], wealth_axis(ax, wealth, limit, skewed)
     for state, label, line in ((0, "first", "-"), (states - 1, "last", "--")):
         gains = path.welfare[:, types // 2 * states + state]
         ax.plot(x, 100.0 * np.interp(wealth, nodes, gains), line, label=label)

@@ -1,6 +1,7 @@
 """Estimates across the waves of a survey."""
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
 from ctmodels._arguments import checked
@@ -25,7 +26,7 @@ def plot_waves(result: WaveFits) -> Figure:
             if rows["lower"].notna().all():
                 ax.axhspan(*rows[["lower", "upper"]].iloc[0], color=COLORS[1], alpha=0.15, lw=0)
             own = [fit.table().loc[name] for fit in result.fits.values()]
-            rows = type(rows)(own) if own else rows
+            rows = pd.DataFrame(own) if own else rows
         half = (rows["upper"] - rows["estimate"]).fillna(0.0)
         ax.errorbar(places, rows["estimate"], half, fmt="o", capsize=3, label="by wave, with 95%")
         ax.set_xticks(places, labels, rotation=90 * (len("".join(labels)) > _UPRIGHT))

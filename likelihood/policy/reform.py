@@ -19,7 +19,7 @@ from likelihood.policy import welfare
 PHASING = 0.1  # the share of the gap to a new debt, or to a tighter limit, that closes in a year
 # Paths, and whatever is only differenced or averaged, are solved on few dates; and on a coarser
 # grid where death or return risk makes it long. benchmarks/policy.py measures the error.
-_ROUGH, _DATES, _PATH_TOL = 3e-3, 30, 1e-6
+_ROUGH_TOL, _DATES, _PATH_TOL = 3e-3, 30, 1e-6
 _SAME = 1e-12  # a relative change this small is rounding error
 _LEVELS = ("w", "capital", "labor", "hours", "output", "consumption")
 
@@ -95,7 +95,7 @@ class Reform:
             grids = [like.before.grid, like.after.grid]
         else:
             unbounded = economy._guess()[0].unbounded
-            first = self.stationary(economy, **({"tol": _ROUGH} if unbounded else {}))
+            first = self.stationary(economy, **({"tol": _ROUGH_TOL} if unbounded else {}))
             if not self.transition:
                 return first
             if first.before.mass.shape[1] != first.after.mass.shape[1]:

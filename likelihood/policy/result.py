@@ -10,6 +10,7 @@ from ctmodels._arguments import checked
 from ctmodels._summary import Summarised, Summary
 from likelihood import _codec, _storage, _text
 from likelihood.policy.welfare import EVERYONE
+from likelihood.results import HEADINGS
 
 _FORMAT_VERSION = 1
 _SHOWN = (
@@ -36,7 +37,6 @@ _WORDS = {
     "top_1": ("the top 1% share", " points"),
     "welfare": ("welfare", "%"),
 }
-_HEADINGS = {"std_error": "std. error", "lower": "[2.5%", "upper": "97.5%]"}
 UNITS = "capital, output and welfare in %; the rest in percentage points"
 
 
@@ -184,9 +184,9 @@ class Counterfactual(Summarised):
         if not self.others.empty:
             spread = 100.0 * pd.concat([self.alternatives, self.range.T])
             tables[f"Other optima and assumptions: {UNITS}"] = spread.round(2) + 0.0
-        unknown = [] if self.method else list(_HEADINGS)
+        unknown = [] if self.method else list(HEADINGS)
         return {
-            title: table.drop(columns=unknown, errors="ignore").rename(columns=_HEADINGS)
+            title: table.drop(columns=unknown, errors="ignore").rename(columns=HEADINGS)
             for title, table in tables.items()
         }
 

@@ -12,9 +12,11 @@ from ctmodels.errors import InputError
 from likelihood import _codec
 from likelihood.wealth.result import WealthFit
 
-# A local optimum is a rival if its log-likelihood is this near the best one's: within the first
-# number, or within the second for each effective observation. At most _RIVALS are solved.
-_NEAR, _NEAR_EACH, _RIVALS = 3.0, 0.01, 5
+# A local optimum is a rival if its log-likelihood is this near the best one's: either by a fixed
+# gap, or by a gap for each effective observation, since in a large sample every model is rejected.
+_RIVAL_GAP = 3.0
+_RIVAL_GAP_PER_OBSERVATION = 0.01
+_MAX_RIVALS = 5  # each costs a whole counterfactual
 
 
 class Source(NamedTuple):
@@ -63,14 +65,14 @@ class Source(NamedTuple):
         """Return the economies at the other local optima that fit nearly as well, by label."""
         if self.fit is None:
             return {}
-        reach = max(_NEAR, _NEAR_EACH * self.fit.statistics["effective_size"])
+        reach = max(_RIVAL_GAP, _RIVAL_GAP_PER_OBSERVATION * self.fit.statistics["effective_size"])
         others = self.fit.optima.iloc[1:]
         near = others[others["converged"].astype(bool) & (others["llf_gap"] >= -reach)]
         return {
             f"optimum {k} (log-likelihood {row['llf_gap']:.1f})": self.economy.replace(
                 **row[self.fit.params.index].to_dict()
             )
-            for k, (_, row) in enumerate(near.head(_RIVALS).iterrows(), start=2)
+            for k, (_, row) in enumerate(near.head(_MAX_RIVALS).iterrows(), start=2)
         }
 
     def under_other_assumptions(

@@ -20,6 +20,7 @@ from likelihood.runs import run_tasks
 
 MAX_VALUES = 1000
 _FORMAT_VERSION = 1
+_FLAT = 1e-5  # a figure that varies by less than this share of itself is held, and has no highest
 
 
 @checked
@@ -63,7 +64,7 @@ class Sweep(Summarised):
         """Which of the values raise the most revenue and welfare, in sentences."""
         table, said = self.table().dropna(axis=1, how="all"), []
         for name, words in (("revenue", "Long-run revenue"), ("welfare", "Welfare")):
-            if name in table:
+            if name in table and np.ptp(table[name].dropna()) > _FLAT * table[name].abs().max():
                 best = table[name].idxmax()
                 edge = ", an end of this range" if best in table.index[[0, -1]] else ""
                 said.append(f"{words} is highest at {self.name} = {best:g}{edge}.")

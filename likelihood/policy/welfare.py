@@ -17,13 +17,13 @@ EVERYONE = "all households"
 _WEALTH = {"bottom 50%": (0, 0.5), "50-90%": (0.5, 0.9), "90-99%": (0.9, 0.99), "top 1%": (0.99, 1)}
 _INCOME = {f"quintile {k + 1}": (k / 5, (k + 1) / 5) for k in range(5)}
 _NEGLIGIBLE = 1e-6  # a gain this small is solver error, and does not count a household as gaining
-_TASTES = ("gamma", "rho", "rho_sd", "death_rate", "frisch", "disutility")
+_PREFERENCES = ("gamma", "rho", "rho_sd", "death_rate", "frisch", "disutility")
 
 
 def comparable(before: Any, after: Any) -> bool:
     """Say whether households have the same preferences in two equilibria."""
     old, new = (
-        np.hstack([getattr(solved.household, name) or 0.0 for name in _TASTES])
+        np.hstack([getattr(solved.household, name) or 0.0 for name in _PREFERENCES])
         for solved in (before, after)
     )
     return old.shape == new.shape and bool(np.allclose(old, new, rtol=1e-12, atol=0))

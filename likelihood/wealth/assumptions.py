@@ -146,7 +146,9 @@ class Sensitivity(Summarised):
     def _ranked(self) -> list[str]:
         ranked, in_errors = self.ranking.dropna(subset="by"), self._sizes[1]
         if ranked.empty:
-            return ["No refit converged to a like fit, so the held values cannot be ranked."]
+            return [
+                "No refit converged and fitted about as well, so the held values cannot be ranked."
+            ]
         said = [f"{ranked.index[0]} matters most. {self._effect(ranked.index[0])}"]
         if not in_errors:
             return said

@@ -14,7 +14,7 @@ from ctmodels._typing import FloatArray
 from ctmodels.errors import InputError
 from likelihood import _codec, _text
 from likelihood._storage import PathLike
-from likelihood.results import Estimate, exported
+from likelihood.results import Estimate, exported, format_estimates
 from likelihood.wealth import journal
 from likelihood.wealth.assumptions import Sensitivity
 
@@ -22,7 +22,8 @@ _SHOWN = (
     *("r", "w", "capital", "capital_output", "saving_rate", "mpc", "no_wealth", "tail_exponent"),
     *("liquid", "illiquid", "inactive"),  # of two assets
 )
-# The studies need the likelihood, which is built on this module. So they are found by name.
+# A fit offers two studies as methods. They refit, and so import the likelihood, which imports this
+# module for its result. They are found by name when called, so that the imports run one way.
 _STUDIES = "likelihood.wealth.studies"
 
 
@@ -213,10 +214,16 @@ class WealthFit(Estimate):
         settings = self.settings
         held = ", ".join(f"{name} {_text.format_value(x)}" for name, x in settings["fixed"].items())
         lines = [f"Held: {held}."] if held else []
-        if (levels := getattr(getattr(self.economy, "income", None), "levels", None)) is not None:
-            types = getattr(self.economy, "types", 1)
-            kinds = f"{types} permanent types of patience, and " if types > 1 else ""
-            lines.append(f"A stationary equilibrium, with {kinds}{len(levels)} income states.")
+        income: Any = getattr(self.economy, "income", None)
+        if hasattr(income, "levels"):
+            permanent = {
+                "types of patience": getattr(self.economy, "types", 1),
+                "levels of income": len(getattr(income, "effects", ())),
+            }
+            kinds = "".join(f"{n} permanent {kind}, and " for kind, n in permanent.items() if n > 1)
+            lines.append(
+                f"A stationary equilibrium, with {kinds}{len(income.levels)} income states."
+            )
         for name, (value, error) in settings["macro"].items():
             lines.append(f"{name} is measured as {value:g}, with a standard error of {error:g}.")
         if error := settings.get("wealth_error"):
@@ -235,9 +242,9 @@ class WealthFit(Estimate):
         implied = self.implied.loc[
             [name for name in _SHOWN if name in self.implied.index] + by_type
         ]
-        implied = implied.rename(columns={"std_error": "std. error"}).rename_axis("implied")
+        finite = implied["estimate"] != math.inf  # A thin tail has no Pareto exponent.
         return [
-            _text.format_table(implied),
+            format_estimates(implied[finite].rename_axis("implied")),
             *map(_text.format_table, self._comparisons()),
             "\n".join(self._measures()),
             _text.format_notes("Assumptions", self.assumptions),

@@ -7,6 +7,7 @@ import numpy as np
 
 from ctmodels._typing import FloatArray
 from ctmodels.laws import GridNeeds, WealthModel, wealth_model
+from likelihood._parameters import with_values
 from likelihood.wealth.survey.bins import SurveyBins
 from likelihood.wealth.survey.liquid import JointBins
 from likelihood.wealth.survey.observations import Observations
@@ -65,7 +66,7 @@ class Problem(NamedTuple):
 
     def economy_at(self, theta: FloatArray) -> Any:
         """Return the economy with the free parameters set to ``theta``."""
-        return self.economy.replace(**dict(zip(self.free, theta.tolist(), strict=True)))
+        return with_values(self.economy, self.free, theta)
 
     def theta_of(self, economy: Any) -> FloatArray:
         """Return an economy's values of the free parameters."""

@@ -14,6 +14,8 @@ from likelihood.wealth.core import Likelihood
 from likelihood.wealth.fitting.first_step import errors_of
 from likelihood.wealth.result import WealthFit
 
+REFIT_TOL = 1e-4  # the gain in log-likelihood at which a refit stops: 0.014 standard errors away
+
 
 def anchored(
     model: Likelihood, fit: WealthFit | None, **workers: Any

@@ -93,27 +93,29 @@ class _WealthFigures:
         data, brackets = self._data, self._data.brackets
         error = None if self._bins is None else self._bins.error
         self._law = as_surveyed(self._true, data, error)
-        self._nil = np.flatnonzero(data.sample.wealth <= 0)
+        self._no_wealth = np.flatnonzero(data.sample.wealth <= 0)
         self._tops = None if brackets is None else brackets.edges[1:][data.rows]
-        self._sees_nil = brackets is None or 0.0 in brackets.edges
+        self._sees_no_wealth = brackets is None or 0.0 in brackets.edges
         self._has_shares = self._true.mean() > 0
 
     def of_data(self, weights: FloatArray) -> FloatArray:
         """Return the figures for a weight on each row of the sample."""
-        nil = weights[self._nil].sum() / weights.sum() if self._sees_nil else math.nan
+        no_wealth = (
+            weights[self._no_wealth].sum() / weights.sum() if self._sees_no_wealth else math.nan
+        )
         wealth = self._data.wealth
         below, mean, gini, tops = describe(wealth, weights.take(self._data.rows), _TOPS)
         if self._tops is None:
             quantiles = wealth[np.minimum(below.searchsorted(self._levels), wealth.size - 1)]
         else:
             quantiles = self._within_brackets(below)
-        return np.array([nil, *quantiles, mean, *self._inequality(gini, tops)])
+        return np.array([no_wealth, *quantiles, mean, *self._inequality(gini, tops)])
 
     def of_model(self) -> FloatArray:
         """Return the figures of the economy."""
-        law, nil = self._law, self._true.cdf(0.0)
+        law, no_wealth = self._law, self._true.cdf(0.0)
         if self._data.limit == 0:  # A few dollars count as nothing, as in the implied figures.
-            nil = self._point.law.features().get("no_wealth", nil)
+            no_wealth = self._point.law.features().get("no_wealth", no_wealth)
         if self._tops is None:
             quantiles = law.ppf(self._levels)
         else:
@@ -122,7 +124,7 @@ class _WealthFigures:
             inequality = self._inequality(law.gini(), law.top_share(_TOPS))
         except InputError:  # Mean wealth is not positive.
             inequality = [math.nan] * len(_SHARES)
-        return np.array([nil, *quantiles, law.mean(), *inequality])
+        return np.array([no_wealth, *quantiles, law.mean(), *inequality])
 
     def _within_brackets(self, below: FloatArray) -> FloatArray:
         """Return quantiles by interpolation between the brackets' ends, for data and model."""

@@ -32,12 +32,24 @@ from likelihood.wealth.core import Likelihood
 from likelihood.wealth.fitting.spikes import without_spikes
 from likelihood.wealth.fitting.starts import match_mean, random_start
 from likelihood.wealth.result import WealthFit
-from likelihood.wealth.studies.anchoring import anchored, described, ignored_errors, parameter_scale
+from likelihood.wealth.studies.anchoring import (
+    REFIT_TOL,
+    anchored,
+    described,
+    ignored_errors,
+    parameter_scale,
+)
 from likelihood.wealth.studies.profiles import IRREGULAR, Profile, profiles_around
 from likelihood.wealth.studies.resuming import resumed
 from likelihood.wealth.studies.simulation import Population
 
-_ALPHA, _RIDGE, _DEFAULT_NOBS, _SPREAD = 0.05, 1e-4, 5000, 1.0
+_ALPHA = 0.05  # the level of every test here
+_RIDGE = 1e-4  # an eigenvalue this small inflates a standard error a hundred times
+_ON_THE_RIDGE = 0.05  # the share of such directions at which a parameter is part of them
+_DEFAULT_NOBS = 5000  # about the effective size of a large wealth survey
+_SPREAD = (
+    1.0  # of random starts, in logs: wider than a fit's, since the aim is to find other maxima
+)
 _GROWTH = 1.2  # of the information on finer bins, beyond which it is not to be trusted
 _HIGHER = 0.5  # the likelihood-ratio statistic at the estimate that shows it is not the maximum
 
@@ -287,7 +299,7 @@ def _fit_from_random_start(
 ) -> FloatArray:
     box = Coordinates(model.transform, theta)
     start = match_mean(model._problem, random_start(model._problem, theta, box, _SPREAD, rng), box)
-    fit = model.replace().fit(start, starts=1, checks=False, tol=1e-4)
+    fit = model.replace().fit(start, starts=1, checks=False, tol=REFIT_TOL)
     return np.append(fit.params, fit.llf)
 
 
@@ -304,9 +316,8 @@ def _classify(
         verdicts.loc[name] = profile.interval
     ends = maxima[params.index]
     outside = (ends < verdicts["lower"]) | (ends > verdicts["upper"])
-    on_ridge = (curvature.directions.loc[:, curvature.eigenvalues < _RIDGE] ** 2).sum(
-        axis=1
-    ) >= 0.05
+    ridges = curvature.directions.loc[:, curvature.eigenvalues < _RIDGE]
+    on_ridge = (ridges**2).sum(axis=1) >= _ON_THE_RIDGE
     kinds = []
     for name, value in params.items():
         # An end that was never found is a long side.

@@ -23,7 +23,7 @@ from likelihood.runs import run_tasks
 from likelihood.runs.runner import FAILURES
 from likelihood.wealth.core import Likelihood
 from likelihood.wealth.result import WealthFit
-from likelihood.wealth.studies.anchoring import described, ignored_errors
+from likelihood.wealth.studies.anchoring import REFIT_TOL, described, ignored_errors
 from likelihood.wealth.studies.resuming import resumed
 
 _STRIDE = 0.45  # the step aimed at, in the root of the likelihood-ratio statistic
@@ -133,9 +133,9 @@ def profiles_around(
         raise InputError(IRREGULAR)
     names = [names] if isinstance(names, str) else list(names or model.free)
     tasks = [(_checks.choice("free parameter", n, model.free), s) for n in names for s in (-1, 1)]
-    walk = partial(_walk, model, theta, _intervals.critical_value(alpha) + _STRIDE / 2)
+    one_side = partial(_one_side, model, theta, _intervals.critical_value(alpha) + _STRIDE / 2)
     settings = described(model) | {"theta": theta, "alpha": alpha}
-    sides = run_tasks(walk, tasks, seed=0, settings=settings, **run_options).require(len(tasks))
+    sides = run_tasks(one_side, tasks, seed=0, settings=settings, **run_options).require(len(tasks))
     found, warnings = {}, tuple(ignored_errors(model, "A profile"))
     for name, below, above in zip(names, sides[::2], sides[1::2], strict=True):
         rows = np.vstack([below[:0:-1], above])
@@ -153,7 +153,7 @@ def profiles_around(
     return found
 
 
-def _walk(
+def _one_side(
     model: Likelihood, theta: FloatArray, far: float, task: tuple[str, int], _: Any
 ) -> FloatArray:
     """Return rows of (parameters, log-likelihood), from `theta` outwards on one side."""
@@ -193,7 +193,7 @@ def _best_given(model: Likelihood, start: FloatArray, k: int) -> FloatArray:
         return np.append(start, model.loglike(start))
     economy = model.economy.replace(**{model.free[k]: float(start[k])})
     restricted = model.replace(economy=economy, free=others)
-    fit = restricted.fit(np.delete(start, k), starts=1, checks=False, tol=1e-4)
+    fit = restricted.fit(np.delete(start, k), starts=1, checks=False, tol=REFIT_TOL)
     if not fit.converged:
         raise ConvergenceError("The restricted fit did not converge.")
     return np.append(np.insert(fit.params.to_numpy(), k, start[k]), fit.llf)

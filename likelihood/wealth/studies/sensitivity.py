@@ -24,11 +24,10 @@ from likelihood.wealth.core import Likelihood
 from likelihood.wealth.fitting.objective import Objective
 from likelihood.wealth.fitting.starts import match_mean
 from likelihood.wealth.result import WealthFit
-from likelihood.wealth.studies.anchoring import anchored, likelihood_of
+from likelihood.wealth.studies.anchoring import REFIT_TOL, anchored, likelihood_of
 from likelihood.wealth.studies.held import Ranges, holding, ranges_of
 
 _STEP = 4e-5  # of a value: far above the solver's noise, and far below a standard error
-_TOL = 1e-4  # the gain in log-likelihood at which a refit stops: 0.014 standard errors away
 _NOISE = 0.5  # the standard errors by which a refit that changes nothing may miss the fit
 _MEASURES = ("ks_distance", "deviance")
 
@@ -177,7 +176,7 @@ def _refits(
         variant, start = model.replace(**changes), theta
         if name in ("alpha", "delta") and "tfp" in model.free:  # They change the unit of wealth.
             start = match_mean(variant._problem, theta, Coordinates(variant.transform, theta))
-        again = variant.fit(start, starts=1, checks=False, tol=_TOL)
+        again = variant.fit(start, starts=1, checks=False, tol=REFIT_TOL)
         row = variant._evaluate(again.params).implied(costly=costly) | again.params.to_dict()
         row |= {name: again.statistics.get(name, math.nan) for name in _MEASURES}
         return row | {"converged": again.converged}

@@ -17,9 +17,9 @@ from likelihood.wealth.core import Likelihood
 from likelihood.wealth.fitting.objective import Evaluation
 from likelihood.wealth.fitting.uncertainty import Uncertainty
 from likelihood.wealth.result import WealthFit
-from likelihood.wealth.studies.anchoring import fits_poorly
+from likelihood.wealth.studies.anchoring import REFIT_TOL, fits_poorly
 
-_TOL, _MAX_ITER = 1e-4, 200  # The first is a gain in log-likelihood: 0.014 standard errors away.
+_MAX_ITER = 200  # a safeguard: from the separate fits, the joint optimum is a few steps away
 
 
 class Joint:
@@ -61,7 +61,9 @@ class Joint:
                 "The waves' economies differ too much for any of their values to suit them all. "
                 "Share fewer parameters."
             )
-        return maximise(self, first, Coordinates(self._bounds, first), tol=_TOL, max_iter=_MAX_ITER)
+        return maximise(
+            self, first, Coordinates(self._bounds, first), tol=REFIT_TOL, max_iter=_MAX_ITER
+        )
 
 
 class _Point:

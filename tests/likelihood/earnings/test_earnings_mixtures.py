@@ -119,7 +119,8 @@ def test_the_mixtures_are_recovered(fit):
     for name, value in truth.items():
         assert abs(fit.draws[name].mean() - value) < 3.5 * fit.draws[name].std(), name
     assert fit.mixtures["lower"].filter(like="kurtosis").min() > 4
-    assert_allclose(fit.conf_int(0.5)["upper"], fit.draws[fit.params.index].quantile(0.75))
+    quartiles = np.quantile(fit.draws[fit.params.index], 0.75, axis=0, method="weibull")
+    assert_allclose(fit.conf_int(0.5)["upper"], quartiles)
 
 
 def test_a_fit_is_saved_and_keeps_its_tails_in_a_chain(fit, tmp_path):

@@ -179,6 +179,8 @@ def test_the_bootstrap_agrees_with_chamberlain_and_repeats_the_first_stage(tmp_p
     model = EarningsModel(simulated(3000, 5, ages=(25, 30)), fixed={"fixed_effect_variance": 0.08})
     boot = model.bootstrap(50, seed=1, checkpoint=tmp_path)
     np.testing.assert_allclose(boot.bse, model.fit().bse, rtol=0.3)
+    assert (boot.conf_int()["lower"] >= boot.draws.min()).all()
+    assert (boot.draws < boot.conf_int(0.5)["upper"]).mean().between(0.73, 0.77).all()
     assert boot.draws.equals(model.bootstrap(50, seed=1, checkpoint=tmp_path).draws)
     resample = model.data._resampled(np.random.default_rng(0))
     np.testing.assert_allclose(np.nanmean(resample.residuals, axis=0), 0, atol=1e-12)

@@ -88,6 +88,30 @@ def test_a_moving_average_is_recovered_through_an_autoregression():
         assert abs(fit.params["theta"] - 0.5) < 2.5 * fit.bse["theta"] < 0.12
 
 
+def test_errors_allow_for_the_noise_in_a_simulated_covariance():
+    def statistics(x):
+        return np.quantile(x, [0.1, 0.3, 0.5, 0.7, 0.9])
+
+    def simulate(p, rng):
+        return rng.normal(p["mean"], size=100)
+
+    data = simulate({"mean": 1.0}, np.random.default_rng(0))
+    problem = IndirectInference(simulate, statistics, data, start={"mean": 1.0}, replications=30)
+    exact = MinimumDistance(
+        problem.model, problem.data, start=problem.start, weights="optimal", simulations=10,
+        covariance=problem.covariance,
+    ).fit()  # fmt: skip
+    for fit in (problem.fit(), problem.replace(step=1e-4).fit()):
+        # With 30 draws and 4 spare moments, the Wishart law gives (28 / 24) (29 / 25).
+        assert (fit.bse / exact.bse).item() ** 2 == pytest.approx(28 / 24 * 29 / 25)
+        assert fit.j_pvalue > exact.j_pvalue
+
+
+def test_a_fit_without_a_sample_size_keeps_its_tables_in_a_notebook():
+    fit = MinimumDistance(lambda p: [p["x"]], Moments([2.0], [[1.0]]), start={"x": 1.0}).fit()
+    assert "observations" not in fit.summary() and "<table" in fit._repr_html_()
+
+
 def test_a_simulator_with_its_own_randomness_is_refused():
     own = np.random.default_rng(0)
     with pytest.raises(InputError, match="same generator"):

@@ -246,10 +246,16 @@ def test_a_sweep_finds_the_top_of_the_laffer_curve(tmp_path):
     result = sweep(PLAIN, "wealth_tax", rates, balanced_by="spending", transition=False)
     table = result.table()
     assert 0 < table["revenue"].argmax() < 6
+    assert f"highest at wealth_tax = {table['revenue'].idxmax():g}." in result.findings[0]
     assert table["capital"].is_monotonic_decreasing
     one = counterfactual(PLAIN, wealth_tax=0.1, balanced_by="spending", transition=False)
     assert table["revenue"].iloc[2] == pytest.approx(0.1 * one.after["capital"], rel=1e-6)
     save_figure(plot_sweep(result), tmp_path / "sweep.png")
+
+
+def test_a_sweep_names_no_highest_revenue_where_that_is_held():
+    economy = PLAIN.replace(government=Government(spending=0.2, balanced_by="labor_tax"))
+    assert sweep(economy, "capital_tax", [0.0, 0.2, 0.4], transition=False).findings == []
 
 
 def test_a_sweep_names_the_values_without_an_equilibrium():
