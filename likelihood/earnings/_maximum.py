@@ -98,7 +98,9 @@ class _Point:
     @cached_property
     def _scores(self) -> FloatArray:
         problem = self._problem
-        some = Histories(*(np.ascontiguousarray(x[:: self._stride]) for x in problem.histories))
+        rows = np.arange(0, len(problem.data.cohorts), self._stride)
+        y, cohorts, people = problem.histories
+        some = Histories(y[rows], cohorts[rows], people[rows])
         return derivatives(
             lambda at: some.loglikes(problem.process, problem.params(at)),
             self._theta,

@@ -79,13 +79,8 @@ MODELS = {
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_the_score_matches_central_differences(name):
-    model = MODELS[name]()
-    theta = model.start * 1.02
-    score, steps = model.score(theta), np.diag(1e-6 * theta)
-    differences = [
-        (model.loglike(theta + h) - model.loglike(theta - h)) / (2 * h.sum()) for h in steps
-    ]
+def test_the_score_matches_central_differences(name, score_and_differences):
+    theta, score, differences = score_and_differences(MODELS[name]())
     assert score * theta == pytest.approx(differences * theta, rel=5e-5, abs=1e-3)
 
 
