@@ -102,7 +102,8 @@ def commands() -> list[Row]:
         def command(*arguments):
             line = [sys.executable, "-m", "likelihood.cli", *map(str, arguments)]
             start = time.perf_counter()
-            environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+            # An installed package has its bytecode, so a checkout must be allowed to keep its own.
+            environment = os.environ | {"NUMBA_CACHE_DIR": cache, "PYTHONDONTWRITEBYTECODE": ""}
             subprocess.run(line, check=True, capture_output=True, env=environment)
             return time.perf_counter() - start
 

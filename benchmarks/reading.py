@@ -16,9 +16,9 @@ from likelihood.data import read_table, read_wealth
 # Runs the command line, and prints its own peak memory in kilobytes (on Linux).
 _MEASURED = """
 import re, sys
-from likelihood.cli.main import main
+from likelihood.cli.main import run
 try:
-    main(sys.argv[1:])
+    run()
 finally:
     print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 """

@@ -21,10 +21,11 @@ _PLAIN = (bool, int, float, complex, str, bytes, type(None), np.generic, np.dtyp
 def stamp(function: Any) -> str:
     """Hash a function with the code, the constants and the source files that it can reach."""
     packages = {"ctmodels", "likelihood", _package(function.__module__)}
-    digest = hashlib.sha256()
-    for part in _Walk(packages).parts(function):
-        digest.update(b"%d:%b" % (len(part), part))
-    return digest.hexdigest()
+    return _digest(_Walk(packages).parts(function)).hex()
+
+
+def _digest(parts: Iterator[bytes]) -> bytes:
+    return hashlib.sha256(b"".join(b"%d:%b" % (len(part), part) for part in parts)).digest()
 
 
 class _Walk:
@@ -47,8 +48,7 @@ class _Walk:
         elif isinstance(value, set | frozenset):
             yield repr(sorted(map(repr, value))).encode()
         elif isinstance(value, CodeType):
-            yield value.co_code
-            yield from self.parts((value.co_names, value.co_consts))
+            yield _code_digest(value)
         elif isinstance(value, ModuleType):
             if self._is_new(value.__name__, (value, names)):
                 yield from self._lookups(vars(value), names)
@@ -94,6 +94,12 @@ def _source_of_compiled(value: Any) -> Any:
     return getattr(value, "py_func", None) or getattr(value, "_defn", None)
 
 
+@functools.cache
+def _code_digest(code: CodeType) -> bytes:
+    return _digest(_Walk(set()).parts((code.co_code, code.co_names, code.co_consts)))
+
+
+@functools.cache
 def _names(code: CodeType) -> tuple[str, ...]:
     nested = (_names(inner) for inner in code.co_consts if isinstance(inner, CodeType))
     return tuple(sorted(set(code.co_names).union(*nested)))

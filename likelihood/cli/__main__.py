@@ -1,5 +1,5 @@
 """``python -m likelihood.cli`` is the ``ctmodels`` command."""
 
-from likelihood.cli.main import main
+from likelihood.cli.main import run
 
-main()
+run()

@@ -136,6 +136,7 @@ def flatten_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _was_typed(context: typer.Context, name: str) -> bool:
+    """Say whether the user gave an option, as opposed to leaving it at its default."""
     return getattr(context.get_parameter_source(name), "name", "DEFAULT") != "DEFAULT"
 
 

@@ -75,5 +75,5 @@ def recalled_array(checkpoint: PathLike | None, name: str, values: FloatArray) -
 def _same_estimate(stored: Estimate, given: Estimate) -> bool:
     if (stored.checksum, list(stored.params.index)) != (given.checksum, list(given.params.index)):
         return False
-    room = _SAME_ESTIMATE * stored.bse.fillna(0.0) + ROUNDING * stored.params.abs()
-    return bool(((stored.params - given.params).abs() <= room).all())
+    tolerance = _SAME_ESTIMATE * stored.bse.fillna(0.0) + ROUNDING * stored.params.abs()
+    return bool(((stored.params - given.params).abs() <= tolerance).all())

@@ -4,18 +4,31 @@ import json
 import subprocess
 import sys
 
+import pytest
+
 from ctmodels import Aiyagari
 
 HEAVY = (
-    *("arviz", "dask", "emcee", "joblib", "matplotlib", "numba", "numpy", "pandas", "rich"),
+    *(
+        "arviz",
+        "dask",
+        "emcee",
+        "joblib",
+        "matplotlib",
+        "numba",
+        "numpy",
+        "pandas",
+        "pydantic",
+        "rich",
+    ),
     *("scipy.linalg", "scipy.optimize", "scipy.sparse", "scipy.special", "scipy.stats", "sparse"),
     *("xarray", "numba.np.arraymath", "numba.np.arrayobj", "likelihood.cli.earnings"),
 )
 RUN = """
 import atexit, json, sys
 atexit.register(lambda: print(json.dumps(list(sys.modules))))
-from likelihood.cli.main import main
-main()
+from likelihood.cli.main import run
+run()
 """
 
 
@@ -41,10 +54,19 @@ def test_help_loads_nothing_heavy():
     assert heavy_imports("fit", "--help") == set()
 
 
+def test_the_quick_end_keeps_the_files_the_status_and_the_exit_handlers(tmp_path):
+    done = python(RUN, "simulate", "-n", 300, "--out", tmp_path)
+    assert len((tmp_path / "simulated.csv").read_text().splitlines()) == 301
+    assert len(done.stdout.splitlines()) == 1  # from the handler, which ran once
+    with pytest.raises(subprocess.CalledProcessError) as failure:
+        python(RUN, "solve", "--set", "gamma")
+    assert failure.value.returncode == 2 and "--set takes" in failure.value.stderr
+
+
 def test_garbage_is_still_collected():
     code = """
 import weakref
-from likelihood.cli._collector import spare_the_collector
+from likelihood.cli._process import spare_the_collector
 spare_the_collector()
 class Circle:
     def __init__(self): self.itself = self
