@@ -109,6 +109,8 @@ def test_the_commands_join_up(cli, tmp_path):
     assert fit.economy.income.persistence == pytest.approx(0.9, abs=0.05)
     assert fit.economy.income.cov[0][0] > 0
     assert "estimated beforehand" in " ".join(fit.notes)
+    assert "2 permanent levels of income, and 4 income states" in " ".join(fit.assumptions)
+    assert "tail_exponent" not in fit.summary()
     save_chain(rouwenhorst(AR1(persistence=0.9, innovation_sd=0.2), n=3), tmp_path / "chain.json")
     solved = cli("solve", "--income-process", tmp_path / "chain.json")
     assert solved.status == 0 and "taken as logs" in solved.err
