@@ -99,6 +99,10 @@ class Aiyagari(FiscalEconomy):
     def _price_powers(self) -> tuple[float, float]:
         return self.alpha / (self.alpha - 1.0), 1.0 / (self.alpha - 1.0)
 
+    def _power_slopes(self, name: str) -> tuple[float, float, float]:
+        d_power = -1.0 / (self.alpha - 1.0) ** 2 if name == "alpha" else 0.0
+        return -1.0 if name == "delta" else 0.0, d_power, d_power
+
     def _price_slopes(self, r: float, wage: float, demand: float, name: str) -> tuple[float, float]:
         alpha = self.alpha
         if name in ("r", "delta"):

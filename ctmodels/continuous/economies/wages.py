@@ -38,6 +38,10 @@ class WageEconomy(Economy):
         """Return the elasticities of :meth:`_prices` in ``r - rate_bounds()[0]``: constants."""
         raise NotImplementedError
 
+    def _power_slopes(self, name: str) -> tuple[float, float, float]:
+        """Return the derivatives in a parameter of that lower bound, and of the elasticities."""
+        return 0.0, 0.0, 0.0
+
     def household(self, r: float) -> Household:
         """Return the households' problem when the interest rate is ``r``."""
         return self._household(r, self._prices(r)[0])
@@ -54,7 +58,7 @@ class WageEconomy(Economy):
         return "_CLOSED_FORM" in vars(type(self)) and not self.income._DIFFERENCED
 
     def _market(self, names: Sequence[str] = ()) -> Any:
-        if self._has_closed_form and suits(self):
+        if self._has_closed_form and suits(self, names):
             return TwoStateMarket(names)
         return super()._market(names)
 

@@ -114,6 +114,21 @@ class _ExactLaw:
 
     def solve(self, economy: Any, theta: FloatArray) -> None:
         self._market.clear(economy, theta=theta)
+        self._read()
+
+    @property
+    def batch(self) -> int:
+        return getattr(self._market, "BATCH", 1) if self._market.can_predict else 1
+
+    def solve_together(self, economies: Sequence[Any], thetas: FloatArray, *, slopes: bool) -> None:
+        self._market.clear_together(economies, thetas, slopes=slopes)
+
+    def take(self, k: int) -> bool:
+        if found := self._market.take(k):
+            self._read()
+        return found
+
+    def _read(self) -> None:
         if self._solver.shape[0] == 1:
             logs, self._type_ratios = self._solver.units[0, LOG_WEIGHT], None
         else:
@@ -163,7 +178,9 @@ class _ExactLaw:
         if self._market.economy._unknowns:
             return self._market.total_of(_income)
         shape = self._solver.shape
-        own = np.array([np.broadcast_to(x.problem.income, shape) for x in self._market.changes])
+        own = np.array(
+            [np.broadcast_to(x.problem.income, shape) for x in self._market.direct_changes()]
+        )
         own = own.reshape(len(own), -1)
         return own[1:] + np.outer(self._market.d_r, own[0])
 

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from ctmodels.errors import ConvergenceError, NoEquilibriumError
 _MAX_ITER = 80
 _PATIENCE = 6  # the steps after which loose HJB solves are suspected of misleading the search
 FIRST_REACH = 1.5  # the longest first step in t, which moves r by a factor of 4.5 from its bound
-_NONE = np.empty(0)
+NO_PARAMETERS = np.empty(0)
 NEAR = 1e-4  # the log excess supply below which a prediction counts as good
 FAR = 1e-2  # the log excess supply whose sign even a loose HJB solve gets right
 LOOSE = 1e-4  # the HJB tolerance while the market is still far from clearing
@@ -34,7 +35,7 @@ class PastNaturalLimit(ShortOfSavings):
     """Savings would meet the demand only at rates that the poorest borrowers could not pay."""
 
 
-class _Anchor(NamedTuple):
+class Anchor(NamedTuple):
     """Derivatives from which to predict, and how far ``r`` then was from its upper bound."""
 
     gap: float
@@ -77,39 +78,43 @@ class Market:
     Derivatives are taken along the interest rate and then each parameter, four to a block.
     """
 
+    BATCH = 1  # how many economies it can solve at once
+
     def __init__(self, names: Sequence[str] = ()) -> None:
         self.names, self.iterations = tuple(names), 0
         self.r, self.bracket = math.nan, Bracket(math.nan, math.nan)
-        self._weights, self._d_supply = np.eye(len(names), 4, 1), [math.nan]
+        self._slope = math.nan  # of excess supply in the rate
         self._undifferentiated = 0  # equilibria in a row, as when a sampler wants only their values
 
     def move_to(self, solver: Solver) -> None:
         """Go on with another solver, keeping the interest rate as the first guess."""
         self.solver, solver.cleared = solver, True
-        self._flat_bins = solver.bins.reshape(-1)
-        self._anchor: _Anchor | None = None
-        self._use([self._new_block() for _ in range(len(self.names) // 4 + 1)])
+        self._anchor: Anchor | None = None
+        vars(self).pop("blocks", None)
 
-    def _new_block(self) -> Any:
-        return Tangents(self.solver)
+    @cached_property
+    def blocks(self) -> list[Tangents]:
+        """The derivatives on the present grid."""
+        return [Tangents(self.solver) for _ in range(len(self.names) // 4 + 1)]
 
-    def _use(self, blocks: list[Tangents]) -> None:
-        self.blocks = blocks
-        self._log_c_by_rate = blocks[0].log_c.reshape(-1, 4)[:, 0]
-        self._bins_by_rate = blocks[0].bins.reshape(-1, 4)[:, 0]
-
-    def clear(self, economy: AssetMarket, tol: float = 1e-6, theta: FloatArray = _NONE) -> float:
+    def clear(
+        self, economy: AssetMarket, tol: float = 1e-6, theta: FloatArray = NO_PARAMETERS
+    ) -> float:
         """Return the interest rate, by Newton's method inside a bracket.
 
         The last step, of at most ``tol`` in ``t``, is taken along the derivatives alone.
         ``theta`` holds the economy's values of ``names``, from which the next call predicts.
         """
         bracket = economy._bracket()
-        start = self._predict(theta, bracket)
+        start = self._predicted_rate(theta, bracket)
+        if math.isnan(self.r):
+            self.solver.warm, self._anchor = False, None
+        elif self._anchor is not None:
+            self.solver.shift((theta - self._theta) @ self._anchor.d_log_c, 1.0)
         self.economy, self._theta, self.bracket, self.r = economy, theta, bracket, math.nan
         r, step = self._search(start, tol)
-        self._flat_bins += step * self._bins_by_rate
-        self.solver.shift(self._log_c_by_rate, step)
+        self.solver.bins += step * self.blocks[0].bins[..., 0]
+        self._follow_rate(step)
         self.solver.mean += step * self._d_supply[0]
         if self.solver.top is not None:
             self.solver.beyond += step * self.blocks[0].beyond[..., 0]
@@ -121,7 +126,7 @@ class Market:
 
         The steps are so small that secants serve for derivatives.
         """
-        slope, step, previous = self._d_supply[0] - self.changes[0].demand, 0.0, math.inf
+        slope, step, previous = self._slope, 0.0, math.inf
         for _ in range(_PATIENCE):
             problem, demand = self.economy._conditions(self.r)
             excess = self.solver.solve(problem) - demand
@@ -131,7 +136,7 @@ class Market:
                 break
             slope = (excess - previous) / step if step else slope
             step, previous = -excess / slope, excess
-            self.solver.shift(self._log_c_by_rate, step)
+            self._follow_rate(step)
             self.r, self.iterations = self.r + step, self.iterations + 1
         self.clear(self.economy)
         self.solver.solve(self.economy._conditions(self.r).problem)
@@ -146,13 +151,15 @@ class Market:
         for block in range(first, len(self.blocks)):
             supplies += self._tangents(block)
         excess = [x - change.demand for x, change in zip(supplies, self.changes, strict=False)]
-        self.d_r = self._weights[:, 0] = np.array(excess[1:]) / -excess[0]
+        self.d_r = np.array(excess[1:]) / -excess[0]
         self.d_bins = self.total("bins").reshape(-1, *self.solver.bins.shape)
-        self._anchor = _Anchor(self.bracket.high - self.r, self.d_r, self.total("log_c"))
+        self._anchor = Anchor(self.bracket.high - self.r, self.d_r, self.total("log_c"))
 
     def total(self, name: str) -> FloatArray:
         """Return the total derivatives of an array of :class:`Tangents`; a flat row a parameter."""
-        total = self._weights @ getattr(self.blocks[0], name).reshape(-1, 4).T
+        weights = np.eye(len(self.names), 4, 1)
+        weights[:, 0] = self.d_r
+        total = weights @ getattr(self.blocks[0], name).reshape(-1, 4).T
         for block in range(1, len(self.blocks)):
             rows = total[4 * block - 1 : 4 * block + 3]
             rows += getattr(self.blocks[block], name).reshape(-1, 4).T[: len(rows)]
@@ -162,6 +169,19 @@ class Market:
     def can_predict(self) -> bool:
         """Whether :meth:`differentiate` has run since the last failure."""
         return self._anchor is not None
+
+    @property
+    def wants_slopes(self) -> bool:
+        """Whether the next equilibrium is likely to be differentiated, as the last ones were."""
+        return bool(self.names) and self._undifferentiated < 2
+
+    def direct_changes(self) -> list[Conditions]:
+        """Return the derivatives of the conditions in the rate, and then in each parameter."""
+        return self.changes
+
+    def _follow_rate(self, step: float) -> None:
+        """Move the guess of consumption with a step in the interest rate."""
+        self.solver.shift(self.blocks[0].log_c.reshape(-1, 4)[:, 0], step)
 
     def _by_parameters(self, r: float) -> list[Conditions]:
         changes = self.economy._by_parameters(r, self.names)
@@ -176,17 +196,15 @@ class Market:
         four = self.changes[4 * block : 4 * block + 4]
         return self.blocks[block].compute([change.problem for change in four])
 
-    def _predict(self, theta: FloatArray, bracket: Bracket) -> float:
-        """Move the solver along the latest derivatives, and return a first interest rate."""
+    def _predicted_rate(self, theta: FloatArray, bracket: Bracket) -> float:
+        """Return a first interest rate, from the last one and the latest derivatives."""
         if math.isnan(self.r):
-            self.solver.warm, self._anchor = False, None
             return bracket.first_guess()
         gap = self.bracket.high - self.r
         if self._anchor is not None:
-            change = theta - self._theta
-            widening = bracket.high - self.bracket.high - float(self._anchor.d_r @ change)
+            rise = float(self._anchor.d_r.dot(theta - self._theta))
+            widening = bracket.high - self.bracket.high - rise
             gap *= math.exp(min(max(widening / self._anchor.gap, -1.0), 1.0))
-            self.solver.shift(change @ self._anchor.d_log_c, 1.0)
         gap = max(gap, _margin(bracket.high))
         return bracket.high - min(gap, 0.999 * (bracket.high - bracket.low))
 
@@ -202,7 +220,7 @@ class Market:
             slope = trial.slope * bracket.slope(r)
             step = -trial.excess / slope if slope < 0 else math.copysign(math.inf, trial.excess)
             if trial.exact and trial.fresh and abs(step) <= tol:
-                return r, self._last_step(trial.supply, trial.demand)
+                return r, (trial.demand - trial.supply) / self._slope
             if trial.exact or abs(trial.excess) > FAR:
                 below, above = narrowed(below, above, t, trial.excess)
             if above - below < 1e-13:
@@ -210,7 +228,7 @@ class Market:
             new_t, reach = safeguarded(t, step, below, above, reach)
             new_r = self._feasible(new_t, trial)
             if trial.supply < math.inf:
-                self.solver.shift(self._log_c_by_rate, (new_t - t) * bracket.slope(r))
+                self._follow_rate((new_t - t) * bracket.slope(r))
             t, r = new_t, new_r
         raise ConvergenceError(
             f"The asset market did not clear: at r = {r:.8g} households hold {trial.supply:.6g} "
@@ -229,20 +247,13 @@ class Market:
         final = exact and abs(excess) < 2.0 * tol
         # A good prediction needs one small step, for which the last derivative will do.
         if fresh := final or not predicted or abs(excess) >= NEAR:
-            self._differentiate_at(r, final=final)
+            self.changes = [self.economy._by_rate(r)]
+            if final and self.wants_slopes:  # Three parameters ride along.
+                self.changes += self._by_parameters(r)
+            self._d_supply = self._tangents(0)
+            self._slope = self._d_supply[0] - self.changes[0].demand
         slope = self._d_supply[0] / held - self.changes[0].demand / max(wanted, 1e-300)
         return _Trial(supply, demand, excess, slope, exact, fresh)
-
-    def _differentiate_at(self, r: float, *, final: bool) -> None:
-        """Differentiate in the rate; at the ``final`` one, three parameters ride along."""
-        self.changes = [self.economy._by_rate(r)]
-        if final and self.names and self._undifferentiated < 2:
-            self.changes += self._by_parameters(r)
-        self._d_supply = self._tangents(0)
-
-    def _last_step(self, supply: float, demand: float) -> float:
-        """Return the change in the rate that closes a small gap."""
-        return (demand - supply) / (self._d_supply[0] - self.changes[0].demand)
 
     def _feasible(self, t: float, trial: _Trial) -> float:
         """Return the rate at ``t``, or say why the search has run into a bound."""

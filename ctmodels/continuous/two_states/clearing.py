@@ -28,7 +28,6 @@ from ctmodels.continuous.two_states.arrays import (
     INTEREST,
     LOST,
     LOW,
-    MOVED,
     REACH,
     SEARCHING,
     STATUS,
@@ -36,7 +35,6 @@ from ctmodels.continuous.two_states.arrays import (
     SUPPLY,
     TRUST,
     Batch,
-    Direction,
     Work,
 )
 from ctmodels.continuous.two_states.sweeps import from_log_c, newton_step, stationary_law
@@ -78,94 +76,111 @@ def _newton(own: FloatArray, d_supply: float, limit: float) -> tuple[float, floa
 
 
 @helper
-def _review(work: Work, by_rate: Direction, limit: float, tight: float, tol: float) -> float:
-    """Set each ``STATUS``; return the largest log excess among those who search, or else -1."""
+def _review(work: Work, limit: float, tight: float, tol: float) -> float:
+    """Set each ``STATUS``; return the largest log excess among those who search, or else -1.
+
+    It counts as infinite where there is no usable derivative.
+    """
     largest = -1.0
     for k in range(work.numbers.shape[1]):
         own = work.numbers[:, k]
         if own[STATUS] <= FOUND:
-            excess, step = _newton(own, by_rate.numbers[SUPPLY, k], limit)
+            excess, step = _newton(own, work.d_numbers[0, SUPPLY, k], limit)
             if not (math.isfinite(excess) and math.isfinite(own[SUPPLY])):
                 own[STATUS] = DECLINED
             elif own[STEP] <= tight and abs(step) <= tol:
                 own[STATUS] = FOUND
             else:
-                own[STATUS], largest = SEARCHING, max(largest, abs(excess))
+                own[STATUS], largest = (
+                    SEARCHING,
+                    max(largest, abs(excess) if math.isfinite(step) else math.inf),
+                )
     return largest
 
 
 @helper
-def _move_rate(own: FloatArray, d_supply: float, limit: float, tight: float) -> None:
-    """Take one economy to its next interest rate."""
-    low, high, r = own[LOW], own[HIGH], own[INTEREST]
-    (excess, step), t = _newton(own, d_supply, limit), position(low, high, r)
-    if own[STEP] <= tight or abs(excess) > market.FAR:
-        own[BELOW], own[ABOVE] = narrowed(own[BELOW], own[ABOVE], t, excess)
-    new_t, own[REACH] = safeguarded(t, step, own[BELOW], own[ABOVE], own[REACH])
-    new_r = rate(low, high, new_t)
-    if not market.inside(low, high, new_r):
-        own[STATUS] = DECLINED
-        return
-    growth = math.log((new_r - low) / (r - low))
-    own[INTEREST], own[MOVED] = new_r, (new_t - t) * rate_slope(low, high, r)
-    own[DEMAND] *= math.exp(own[DEMAND_POWER] * growth)
-    for j in range(2):
-        own[INCOME + j] *= math.exp(own[INCOME_POWER] * growth)
+def _set_rate(work: Work, k: int, r: float, batch: Batch) -> None:
+    """Move economy ``k``'s prices to another interest rate, and their derivatives with them."""
+    own = work.numbers[:, k]
+    old, new = own[INTEREST] - own[LOW], r - own[LOW]
+    own[INTEREST], growth = r, math.log(new / old)
+    for row, power in ((INCOME, INCOME_POWER), (INCOME + 1, INCOME_POWER), (DEMAND, DEMAND_POWER)):
+        factor = math.exp(own[power] * growth)
+        own[row] *= factor
+        for block in range(len(work.d_numbers)):
+            for column in range(k, k + (4 if batch is None else 1)):
+                d = work.d_numbers[block, :, column]
+                nearing = (d[INTEREST] - d[LOW]) * (1.0 / new - 1.0 / old)
+                d[row] = d[row] * factor + own[row] * (d[power] * growth + own[power] * nearing)
 
 
 @helper
-def _aim_at_rate(work: Work, by_rate: Direction) -> None:
-    """Make the interest rate each economy's first direction."""
+def _next_rate(work: Work, k: int, limit: float, tight: float, batch: Batch) -> None:
+    """Take economy ``k`` to its next interest rate, with a guess of consumption there."""
+    own, cells = work.numbers[:, k], 2 * len(work.c)
+    low, high, r = own[LOW], own[HIGH], own[INTEREST]
+    (excess, step), t = _newton(own, work.d_numbers[0, SUPPLY, k], limit), position(low, high, r)
+    if own[STEP] <= tight or abs(excess) > market.FAR:
+        own[BELOW], own[ABOVE] = narrowed(own[BELOW], own[ABOVE], t, excess)
+    new_t, own[REACH] = safeguarded(t, step, own[BELOW], own[ABOVE], own[REACH])
+    if not market.inside(low, high, rate(low, high, new_t)):
+        own[STATUS] = DECLINED
+        return
+    _set_rate(work, k, rate(low, high, new_t), batch)
+    by_rate = work.d_log_c[0].reshape(cells, work.d_log_c.shape[3])[:, k]
+    log_c = work.log_c.reshape(cells, work.c.shape[2])[:, k]
+    hjb.extrapolate(by_rate, (new_t - t) * rate_slope(low, high, r), log_c)
+
+
+@helper
+def _begin(work: Work) -> None:
+    """Start each economy's search, and make the interest rate its first direction."""
     for k in range(work.numbers.shape[1]):
-        own, change = work.numbers[:, k], by_rate.numbers[:, k]
+        own, by_rate = work.numbers[:, k], work.d_numbers[0, :, k]
+        own[TRUST], own[STATUS] = hjb.TRUST ** own[GAMMA], SEARCHING
+        own[BELOW], own[ABOVE], own[REACH] = -math.inf, math.inf, market.FIRST_REACH
         per_distance = 1.0 / (own[INTEREST] - own[LOW])
-        change[INTEREST], change[DEMAND] = 1.0, own[DEMAND] * own[DEMAND_POWER] * per_distance
+        by_rate[INTEREST], by_rate[DEMAND] = 1.0, own[DEMAND] * own[DEMAND_POWER] * per_distance
         for j in range(2):
-            change[INCOME + j] = own[INCOME + j] * own[INCOME_POWER] * per_distance
+            by_rate[INCOME + j] = own[INCOME + j] * own[INCOME_POWER] * per_distance
 
 
 @in_place
 def search(
     nodes: Nodes,
     work: Work,
-    by_rate: Direction,
     centering: float,
     tol: float,
     cold: bool,
     predicted: bool,
+    blocks: int,
     batch: Batch,
 ) -> tuple[int, int]:
     """Search until the step that is left is at most ``tol``; return the counts of rates and steps.
 
-    Each ``STATUS`` says how that ended. ``by_rate`` comes with an earlier derivative of mean wealth
-    or NaN, and with one of log consumption too if the start was ``predicted``. It leaves aimed at
-    the last rates, but not differentiated there.
+    Each ``STATUS`` says how that ended. Where it is ``FOUND``, the first ``blocks`` of derivatives
+    are those at the last rate. ``predicted`` says that the start is a prediction from a nearby
+    equilibrium, whose derivatives in the rate are still in ``work``.
     """
-    numbers, limit, tight = work.numbers, nodes.wealth[0], max(tol, STEP_TOLERANCE)
-    economies, cells, rates, steps = numbers.shape[1], work.c.shape[0] * 2, 0, 0
-    log_c = work.log_c.reshape(cells, economies)
-    d_log_c = by_rate.log_c.reshape(cells, by_rate.log_c.shape[2])
-    for k in range(economies):
-        own = numbers[:, k]
-        own[TRUST], own[STATUS] = hjb.TRUST ** own[GAMMA], SEARCHING
-        own[BELOW], own[ABOVE], own[REACH] = -math.inf, math.inf, market.FIRST_REACH
-    while rates < _MAX_RATES:
+    limit, tight, rates, steps = nodes.wealth[0], max(tol, STEP_TOLERANCE), 0, 0
+    _begin(work)
+    for rates in range(1, _MAX_RATES + 1):
         asked = max(tight, market.LOOSE)
-        steps += _solve_choices(nodes, work, centering, asked, cold and rates == 0, batch)
+        steps += _solve_choices(nodes, work, centering, asked, cold and rates == 1, batch)
         stationary_law(nodes, work, centering, batch)
-        _aim_at_rate(work, by_rate)
-        rates += 1
-        excess = _review(work, by_rate, limit, tight, tol)
-        if excess < 0.0:
-            break
+        excess = _review(work, limit, tight, tol)
         # A good prediction needs one small step, for which the last derivative will do.
-        if excess >= market.NEAR or rates > 1 or not predicted:
-            differentiate(nodes, work, by_rate, centering, batch)
-            if _review(work, by_rate, limit, tight, tol) < 0.0:
-                break
-        for k in range(economies):
-            if numbers[STATUS, k] == SEARCHING:
-                _move_rate(numbers[:, k], by_rate.numbers[SUPPLY, k], limit, tight)
-            if numbers[STATUS, k] == SEARCHING:
-                hjb.extrapolate(d_log_c[:, k], numbers[MOVED, k], log_c[:, k])
+        if not (predicted and rates == 1 and 0.0 <= excess < market.NEAR):
+            for block in range(blocks):
+                differentiate(nodes, work, block, centering, batch)
+                excess = _review(work, limit, tight, tol)
+                if excess >= 0.0:
+                    break
+        if excess < 0.0:
+            return rates, steps
+        for k in range(work.numbers.shape[1]):
+            if work.numbers[STATUS, k] == SEARCHING:
+                _next_rate(work, k, limit, tight, batch)
+    for k in range(work.numbers.shape[1]):
+        work.numbers[STATUS, k] = max(work.numbers[STATUS, k], DECLINED)
     return rates, steps

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ctmodels._numerics.branchless import any_positive, assume_index, if_positive
-from ctmodels._numerics.jit import helper, in_place
+from ctmodels._numerics.jit import helper
 from ctmodels.continuous.scheme.arrays import Nodes
 from ctmodels.continuous.two_states.arrays import (
     DOWN,
@@ -16,7 +16,6 @@ from ctmodels.continuous.two_states.arrays import (
     SUPPLY,
     UP,
     Batch,
-    Direction,
     Work,
     as_cells,
     as_d_cells,
@@ -72,11 +71,9 @@ def _source(
 
 
 @helper
-def _of_consumption(
-    nodes: Nodes, work: Work, direction: Direction, centering: float, batch: Batch
-) -> None:
+def _of_consumption(nodes: Nodes, work: Work, block: int, centering: float, batch: Batch) -> None:
     """Set the derivative of log consumption."""
-    numbers, change = as_rows(work.numbers, batch), as_d_rows(direction.numbers, batch)
+    numbers, change = as_rows(work.numbers, batch), as_d_rows(work.d_numbers[block], batch)
     log_c, slope = as_cells(work.log_c, batch), as_cells(work.slope, batch)
     cells, value = (log_c, as_cells(work.c, batch), slope), as_cells(work.value, batch)
     factors, d_value = as_factors(work.hjb, batch), as_d_cells(work.d_value, batch)
@@ -91,7 +88,7 @@ def _of_consumption(
         gained = times_column(matrix(factors, i, UP), gained)
         gained = times_column(matrix(factors, i, INVERSE), (a + gained[0], b + gained[1]))
         d_value[i, 0], d_value[i, 1] = gained
-    d_log_c, below, by_slope = as_d_cells(direction.log_c, batch), gained, -1.0 / first.gamma
+    d_log_c, below, by_slope = as_d_cells(work.d_log_c[block], batch), gained, -1.0 / first.gamma
     for m in range(nodes.wealth.size - 1):
         i = m + 1
         rest = times_column(matrix(factors, i, DOWN), below)
@@ -100,6 +97,7 @@ def _of_consumption(
             relative = (here[j] - below[j]) * (nodes.per_width[m] / slope[m, j])
             d_log_c[m, j] = (relative + d_first.gamma * log_c[m, j]) * by_slope
         below = here
+    d_log_c[-1, 0] = d_log_c[-1, 1] = 0.0  # the ghost cell
 
 
 @helper
@@ -131,13 +129,11 @@ def _flows(
 
 
 @helper
-def _push_down(
-    nodes: Nodes, work: Work, direction: Direction, centering: float, batch: Batch
-) -> None:
+def _push_down(nodes: Nodes, work: Work, block: int, centering: float, batch: Batch) -> None:
     """Put in ``d_value`` the extra inflow to each node, once the nodes above are eliminated."""
-    numbers, change = as_rows(work.numbers, batch), as_d_rows(direction.numbers, batch)
+    numbers, change = as_rows(work.numbers, batch), as_d_rows(work.d_numbers[block], batch)
     c, mass = as_cells(work.c, batch), as_cells(work.mass, batch)
-    factors, d_log_c = as_factors(work.chain, batch), as_d_cells(direction.log_c, batch)
+    factors, d_log_c = as_factors(work.chain, batch), as_d_cells(work.d_log_c[block], batch)
     inflow, d_place = as_d_cells(work.d_value, batch), as_d_cells(work.d_place, batch)
     first, second, zero = state_of(numbers, 0), state_of(numbers, 1), change[GAMMA] * 0.0
     d_first, d_second = _change_of(first, change, 0), _change_of(second, change, 1)
@@ -171,11 +167,11 @@ def _push_down(
 
 
 @helper
-def _of_law(nodes: Nodes, work: Work, direction: Direction, batch: Batch) -> None:
+def _of_law(nodes: Nodes, work: Work, block: int, batch: Batch) -> None:
     """Set the derivatives of the bins and of mean wealth."""
     factors, policy = as_factors(work.chain, batch), as_policy(work.policy, batch)
     inflow, d_place = as_d_cells(work.d_value, batch), as_d_cells(work.d_place, batch)
-    change, d_bins = as_d_rows(direction.numbers, batch), as_d_cells(direction.bins, batch)
+    change, d_bins = as_d_rows(work.d_numbers[block], batch), as_d_cells(work.d_bins[block], batch)
     d_total = d_mean = zero = change[GAMMA] * 0.0
     risen, carried = (zero, zero), (zero, zero)
     for i in range(nodes.wealth.size):
@@ -197,11 +193,9 @@ def _of_law(nodes: Nodes, work: Work, direction: Direction, batch: Batch) -> Non
     change[SUPPLY] = d_mean - d_total * as_rows(work.numbers, batch)[SUPPLY]
 
 
-@in_place
-def differentiate(
-    nodes: Nodes, work: Work, direction: Direction, centering: float, batch: Batch
-) -> None:
-    """Set the changes in log consumption, the bins and ``SUPPLY`` along a direction."""
-    _of_consumption(nodes, work, direction, centering, batch)
-    _push_down(nodes, work, direction, centering, batch)
-    _of_law(nodes, work, direction, batch)
+@helper
+def differentiate(nodes: Nodes, work: Work, block: int, centering: float, batch: Batch) -> None:
+    """Set the changes in log consumption, the bins and ``SUPPLY`` along one block of directions."""
+    _of_consumption(nodes, work, block, centering, batch)
+    _push_down(nodes, work, block, centering, batch)
+    _of_law(nodes, work, block, batch)

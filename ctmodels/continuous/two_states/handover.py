@@ -1,0 +1,82 @@
+"""Kernels that carry a guess into the two-state arrays, and an equilibrium out of them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ctmodels._numerics.jit import helper, in_place
+from ctmodels._typing import FloatArray
+from ctmodels.continuous.scheme import hjb
+from ctmodels.continuous.scheme.fokker_planck import LOG_WEIGHT, RATIO, WEIGHT
+from ctmodels.continuous.scheme.solver import Solver
+from ctmodels.continuous.two_states.arrays import DEMAND, SUPPLY, WIDTH, Work
+
+
+class Outcome(NamedTuple):
+    """Where an equilibrium goes: a solver's arrays, flat, and the total derivatives.
+
+    Those have a row for each parameter, and include the effect of the change in ``r``.
+    """
+
+    log_c: FloatArray
+    mass: FloatArray
+    bins: FloatArray
+    units: FloatArray
+    d_r: FloatArray
+    d_log_c: FloatArray
+    d_bins: FloatArray
+
+    @classmethod
+    def of(cls, solver: Solver, parameters: int) -> "Outcome":
+        """Return the outcome that fills a solver."""
+        own = (solver.log_c.ravel(), solver.mass.ravel(), solver.bins.ravel(), solver.units[0])
+        totals = np.empty((2, parameters, solver.bins.size))
+        return cls(*own, np.empty(parameters), totals[0], totals[1])
+
+
+@in_place
+def predict(
+    origin: FloatArray, slopes: FloatArray, changes: FloatArray, room: FloatArray, out: FloatArray
+) -> None:
+    """Set each economy's log consumption from ``origin``, for its row of changes in parameters."""
+    log_c, shift = out.reshape(origin.size, out.shape[2]), room.reshape(room.size)[: origin.size]
+    for k in range(len(changes)):
+        for i in range(origin.size):
+            shift[i], log_c[i, k] = 0.0, origin[i]
+        for p in range(len(slopes)):
+            change = changes[k, p]
+            for i in range(origin.size):
+                shift[i] += change * slopes[p, i]
+        hjb.extrapolate(shift, 1.0, log_c[:, k])
+
+
+@helper
+def _add(
+    first: FloatArray, a: int, weight: float, second: FloatArray, b: int, out: FloatArray
+) -> None:
+    """Set ``out = first[..., a] + weight * second[..., b]``."""
+    x, y = first.reshape(out.size, first.shape[2]), second.reshape(out.size, second.shape[2])
+    for i in range(out.size):
+        out[i] = x[i, a] + weight * y[i, b]
+
+
+@in_place
+def conclude(work: Work, k: int, parameters: int, out: Outcome) -> tuple[float, float]:
+    """Take economy ``k``'s last step along its derivatives, and take the total ones.
+
+    Returns that step in the interest rate, and the derivative of excess supply in the rate.
+    """
+    slope = work.d_numbers[0, SUPPLY, k] - work.d_numbers[0, DEMAND, k]
+    step = (work.numbers[DEMAND, k] - work.numbers[SUPPLY, k]) / slope
+    _add(work.log_c, k, step, work.d_log_c[0], k, out.log_c)
+    _add(work.bins, k, step, work.d_bins[0], k, out.bins)
+    _add(work.mass, k, 0.0, work.mass, k, out.mass)
+    for i in range(out.units.shape[1]):
+        out.units[LOG_WEIGHT, i], out.units[WEIGHT, i], out.units[RATIO, i] = 0.0, 1.0, 1.0
+    for p in range(parameters):
+        block, column = (p + 1, k) if work.numbers.shape[1] == WIDTH else divmod(p + 1, 4)
+        own = work.d_numbers[block, :, column]
+        out.d_r[p] = d_r = (own[DEMAND] - own[SUPPLY]) / slope
+        _add(work.d_log_c[block], column, d_r, work.d_log_c[0], k, out.d_log_c[p])
+        _add(work.d_bins[block], column, d_r, work.d_bins[0], k, out.d_bins[p])
+    return step, slope
