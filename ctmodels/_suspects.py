@@ -84,6 +84,8 @@ class Pile(NamedTuple):
 def find_codes(tally: Tally) -> list[float]:
     """The values that are spelt like a code for a missing answer, and do not fit the others."""
     spelt = {value: digits for value in _candidates(tally) if (digits := _code_digits(value))}
+    if not spelt:
+        return []
     others = tally.without(list(spelt))
     if len(others) < 2:
         return []
@@ -93,12 +95,15 @@ def find_codes(tally: Tally) -> list[float]:
 
 def _candidates(tally: Tally) -> list[float]:
     """A quick sieve: the short codes, and values whose leading digits repeat."""
-    sizes = np.abs(tally.values)
+    values = tally.values
+    # Every code is a whole number of cents. Amounts that are not, as simulated ones, end here.
+    cents = 100.0 * values
+    values = values[np.abs(cents - np.rint(cents)) < 1e-6]
+    sizes = np.abs(values)
     sizes = np.where(sizes >= 99, sizes, 1.0)
     leading = np.floor(100 * sizes / 10 ** np.floor(np.log10(sizes)))
-    cents = np.abs(100 * sizes - np.round(100 * sizes)) < 1e-6
-    listed = np.isin(tally.values, (*_SHORT_CODES, *_SINGLE_PRECISION))
-    return tally.values[listed | (cents & (leading // 10 % 11 == 0) & (leading > 660))].tolist()
+    listed = np.isin(values, (*_SHORT_CODES, *_SINGLE_PRECISION))
+    return values[listed | ((leading // 10 % 11 == 0) & (leading > 660))].tolist()
 
 
 def _code_digits(value: float) -> int:
@@ -166,10 +171,15 @@ def far_values(tally: Tally) -> FloatArray:
     """The few values that a wide gap parts from all others, on either side."""
     if len(tally) < _SPAN + 2:
         return np.empty(0)
-    distances = np.abs(tally.values - tally.quantile(0.5))
-    order = np.argsort(-distances)[: len(tally) // 2 + 1]
+    median, most = tally.quantile(0.5), max(_FAR_SHARE * tally.size, 2)
+    # The farthest values, and the neighbours by which their gaps are judged, are at the two ends.
+    wanted = min(len(tally) // 2 + 1, int(most) + NEIGHBOURS + 2)
+    if 2 * wanted < len(tally):
+        tally = tally[np.r_[:wanted, -wanted:0]]
+    distances = np.abs(tally.values - median)
+    order = np.argsort(-distances, kind="stable")[:wanted]
     gaps = -np.diff(np.log(distances[order]))
-    few = tally.counts[order].cumsum()[:-1] <= max(_FAR_SHARE * tally.size, 2)
+    few = tally.counts[order].cumsum()[:-1] <= most
     for k in np.flatnonzero(few & (gaps > np.log(_FAR_RATIO)))[::-1]:
         rest = gaps[k + 1 : k + 1 + NEIGHBOURS]
         # Renyi: in a Pareto tail, rank times log spacing is exponential, with a constant mean.

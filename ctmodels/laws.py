@@ -120,6 +120,19 @@ class BinnedLaw(Protocol):
         """Return the share of wealth that the grid's top distorts."""
 
 
+class BatchedLaw(BinnedLaw, Protocol):
+    """A law that may solve several economies in little more time than one. No law has to."""
+
+    def expect(self, thetas: FloatArray, *, slopes: bool) -> bool:
+        """Note the rows of parameters that come next, and say whether that is of any use.
+
+        ``slopes`` says whether those will be wanted too.
+        """
+
+    def take(self, k: int) -> bool:
+        """Become the law at row ``k``; false where that must be left to :meth:`solve`."""
+
+
 class WealthModel(Protocol):
     """An economy as a likelihood sees it, for given free parameters.
 

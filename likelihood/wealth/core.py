@@ -178,6 +178,36 @@ class Likelihood:
             )
         return point.score.copy()
 
+    def loglike_many(self, thetas: ArrayLike) -> FloatArray:
+        """Return :meth:`loglike` at many points, shape (points,).
+
+        With two income states and no death, return risk, types or government, eight economies are
+        solved at once. Any other economy is solved point by point.
+
+        Parameters
+        ----------
+        thetas : array_like, shape (points, parameters)
+            A row of values for each point, in the order of ``free``.
+        """
+        return np.array([self.loglike(theta) for theta in self._expect(thetas)])
+
+    def score_many(self, thetas: ArrayLike) -> tuple[FloatArray, FloatArray]:
+        """Return :meth:`loglike_many`, and the scores, shape (points, parameters).
+
+        A point whose log-likelihood is minus infinity has scores of NaN.
+        """
+        rows = self._expect(thetas, scores=True)
+        loglikes, scores = np.full(len(rows), -math.inf), np.full(rows.shape, math.nan)
+        objective = self._current_objective()
+        for k, theta in enumerate(rows):
+            try:
+                point = objective(theta)
+            except NoEquilibriumError:
+                continue
+            if point.loglike > -math.inf:
+                loglikes[k], scores[k] = point.loglike, point.score
+        return loglikes, scores
+
     def information(self, theta: Theta, nobs: float | None = None) -> FloatArray:
         """Return the Fisher information of the sample, or of ``nobs`` independent households."""
         size = None if nobs is None else _checks.number("nobs", nobs, above=0)
@@ -271,6 +301,17 @@ class Likelihood:
 
     def _vector(self, theta: Theta) -> FloatArray:
         return _inputs.vector(theta, self.free, self.start)
+
+    def _expect(self, thetas: ArrayLike, *, scores: bool = False) -> FloatArray:
+        """Announce the points at which the likelihood is about to be evaluated, and return them."""
+        rows = _checks.array("thetas", thetas)
+        if rows.ndim != 2 or rows.shape[1] != len(self.free):
+            raise InputError(
+                f"thetas needs a row for each point, and a column for each of {list(self.free)}; "
+                f"got shape {rows.shape}."
+            )
+        self._current_objective().expect(rows, scores=scores)
+        return rows
 
     def _evaluate(self, theta: Theta) -> Evaluation:
         return self._current_objective()(self._vector(theta))

@@ -4,6 +4,8 @@ import dataclasses
 import math
 from functools import cached_property
 
+import numpy as np
+
 from ctmodels import _checks
 from ctmodels._arguments import checked
 from ctmodels.continuous.economies.fiscal import FiscalEconomy
@@ -112,6 +114,6 @@ class Aiyagari(FiscalEconomy):
             growth = 1.0 / ((1.0 - alpha) * self.tfp)
             return growth * wage, growth * demand
         if name == "alpha":
-            log_k = math.log(demand / self.income.mean)
+            log_k = np.log(demand / self.income.mean)
             return log_k / (1.0 - alpha) * wage, (1.0 / alpha + log_k) / (1.0 - alpha) * demand
         return 0.0, demand / self.income.mean if name == "labor" else 0.0

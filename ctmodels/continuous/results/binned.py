@@ -96,7 +96,7 @@ class ContinuousModel:
 
 
 class _ExactLaw:
-    """A :class:`~ctmodels.laws.BinnedLaw` that is solved on the bins' own grid."""
+    """A :class:`~ctmodels.laws.BatchedLaw` that is solved on the bins' own grid."""
 
     bins: FloatArray
     log_units: FloatArray
@@ -116,12 +116,10 @@ class _ExactLaw:
         self._market.clear(economy, theta=theta)
         self._read()
 
-    @property
-    def batch(self) -> int:
-        return getattr(self._market, "BATCH", 1) if self._market.can_predict else 1
-
-    def solve_together(self, economies: Sequence[Any], thetas: FloatArray, *, slopes: bool) -> None:
-        self._market.clear_together(economies, thetas, slopes=slopes)
+    def expect(self, thetas: FloatArray, *, slopes: bool) -> bool:
+        if able := hasattr(self._market, "expect"):
+            self._market.expect(thetas, slopes=slopes)
+        return able
 
     def take(self, k: int) -> bool:
         if found := self._market.take(k):

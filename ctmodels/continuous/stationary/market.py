@@ -15,6 +15,7 @@ from ctmodels.continuous.scheme.solver import STEP_TOLERANCE, Solver
 from ctmodels.continuous.stationary.prices import AssetMarket, Bracket, Conditions
 from ctmodels.errors import ConvergenceError, NoEquilibriumError
 
+CLEARING_TOL = 1e-6  # the last step in t, taken along derivatives, whose error is about its square
 _MAX_ITER = 80
 _PATIENCE = 6  # the steps after which loose HJB solves are suspected of misleading the search
 FIRST_REACH = 1.5  # the longest first step in t, which moves r by a factor of 4.5 from its bound
@@ -78,8 +79,6 @@ class Market:
     Derivatives are taken along the interest rate and then each parameter, four to a block.
     """
 
-    BATCH = 1  # how many economies it can solve at once
-
     def __init__(self, names: Sequence[str] = ()) -> None:
         self.names, self.iterations = tuple(names), 0
         self.r, self.bracket = math.nan, Bracket(math.nan, math.nan)
@@ -98,7 +97,7 @@ class Market:
         return [Tangents(self.solver) for _ in range(len(self.names) // 4 + 1)]
 
     def clear(
-        self, economy: AssetMarket, tol: float = 1e-6, theta: FloatArray = NO_PARAMETERS
+        self, economy: AssetMarket, tol: float = CLEARING_TOL, theta: FloatArray = NO_PARAMETERS
     ) -> float:
         """Return the interest rate, by Newton's method inside a bracket.
 

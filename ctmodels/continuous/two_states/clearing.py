@@ -20,6 +20,7 @@ from ctmodels.continuous.two_states.arrays import (
     DECLINED,
     DEMAND,
     DEMAND_POWER,
+    FIRST,
     FOUND,
     GAMMA,
     HIGH,
@@ -133,7 +134,7 @@ def _next_rate(work: Work, k: int, limit: float, tight: float, batch: Batch) -> 
 
 
 @helper
-def _begin(work: Work) -> None:
+def _begin(work: Work, batch: Batch) -> None:
     """Start each economy's search, and make the interest rate its first direction."""
     for k in range(work.numbers.shape[1]):
         own, by_rate = work.numbers[:, k], work.d_numbers[0, :, k]
@@ -143,6 +144,8 @@ def _begin(work: Work) -> None:
         by_rate[INTEREST], by_rate[DEMAND] = 1.0, own[DEMAND] * own[DEMAND_POWER] * per_distance
         for j in range(2):
             by_rate[INCOME + j] = own[INCOME + j] * own[INCOME_POWER] * per_distance
+        if batch is not None:
+            _set_rate(work, k, own[FIRST], batch)
 
 
 @in_place
@@ -163,7 +166,7 @@ def search(
     equilibrium, whose derivatives in the rate are still in ``work``.
     """
     limit, tight, rates, steps = nodes.wealth[0], max(tol, STEP_TOLERANCE), 0, 0
-    _begin(work)
+    _begin(work, batch)
     for rates in range(1, _MAX_RATES + 1):
         asked = max(tight, market.LOOSE)
         steps += _solve_choices(nodes, work, centering, asked, cold and rates == 1, batch)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ctmodels._numerics.branchless import assume_index
 from ctmodels._numerics.jit import helper, in_place
 from ctmodels._typing import FloatArray
 from ctmodels.continuous.scheme import hjb
@@ -56,6 +57,7 @@ def _add(
 ) -> None:
     """Set ``out = first[..., a] + weight * second[..., b]``."""
     x, y = first.reshape(out.size, first.shape[2]), second.reshape(out.size, second.shape[2])
+    assume_index(min(a, b))
     for i in range(out.size):
         out[i] = x[i, a] + weight * y[i, b]
 

@@ -2,54 +2,40 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
-
-import numpy as np
+from functools import cached_property
+from typing import Any
 
 from ctmodels._numerics.jit import INTERPRETED, Direct
 from ctmodels._typing import FloatArray
-from ctmodels.continuous.problem import HouseholdProblem
-from ctmodels.continuous.scheme.solver import STEP_TOLERANCE, Solver
-from ctmodels.continuous.stationary.market import NO_PARAMETERS, Anchor, Market
+from ctmodels.continuous.scheme.solver import Solver
+from ctmodels.continuous.stationary.market import CLEARING_TOL, NO_PARAMETERS, Anchor, Market
 from ctmodels.continuous.stationary.prices import Bracket, Conditions
 from ctmodels.continuous.two_states import clearing, handover
 from ctmodels.continuous.two_states.arrays import (
+    FIRST,
     FOUND,
+    GAMMA,
     INCOME,
     INTEREST,
+    JUMP,
     LOST,
     STATUS,
     STEP,
     SUPPLY,
-    TRUST,
     WIDTH,
     Work,
     numbers_of,
 )
-from ctmodels.errors import ModelError
+from ctmodels.continuous.two_states.batch import Stack, stacked
 
+_WORTH_A_BATCH = 3  # a batch takes about as long as this many economies do one by one
 _SEARCH = Direct(clearing.search)
 _PREDICT, _CONCLUDE = Direct(handover.predict), Direct(handover.conclude)
-_NO_CHANGE = [0.0] * SUPPLY
 
 
 def suits(economy: Any, names: Sequence[str]) -> bool:
     """Say whether an economy with closed-form prices, and its derivatives, can take this path."""
     return economy.income.levels.size == 2 and "borrowing_limit" not in names and not INTERPRETED
-
-
-class _Start(NamedTuple):
-    """An economy at the first interest rate of its search, and the kernels' numbers for it.
-
-    ``changes`` has those of its derivative in each parameter, or is empty.
-    """
-
-    economy: Any
-    theta: FloatArray
-    bracket: Bracket
-    problem: HouseholdProblem
-    numbers: list[float]
-    changes: list[list[float]]
 
 
 class TwoStateMarket(Market):
@@ -59,8 +45,6 @@ class TwoStateMarket(Market):
     :meth:`polish`, in which the general solver confirms that the market clears.
     """
 
-    BATCH = WIDTH
-
     def move_to(self, solver: Solver) -> None:
         """Go on with another solver, keeping the interest rate as the first guess."""
         super().move_to(solver)
@@ -68,65 +52,80 @@ class TwoStateMarket(Market):
         self._outcome = handover.Outcome.of(solver, len(self.names))
         self._d_bins = self._outcome.d_bins.reshape(-1, *solver.bins.shape)
         self._together: Work | None = None
+        self._stack: Stack | None = None
         self._compiled = self._has_slopes = False  # said of the last equilibrium
         self._tol = math.inf
 
-    def clear(self, economy: Any, tol: float = 1e-6, theta: FloatArray = NO_PARAMETERS) -> float:
+    def clear(
+        self, economy: Any, tol: float = CLEARING_TOL, theta: FloatArray = NO_PARAMETERS
+    ) -> float:
         """Return the interest rate, as :meth:`Market.clear` does."""
-        solver, work = self.solver, self._work
-        start = self._start(economy, theta, slopes=self.wants_slopes)
-        cold = math.isnan(self.r) or not solver.warm
-        predicted = not cold and self.can_predict
+        solver, work, bracket = self.solver, self._work, economy._bracket()
+        r, cold = self._predicted_rate(theta, bracket), math.isnan(self.r) or not solver.warm
+        conditions, predicted = economy._conditions(r), not cold and self.can_predict
         if cold:
-            solver.start_cold(start.problem)
+            solver.start_cold(conditions.problem)
         elif predicted:
             self._guess_choices(work, (theta - self._theta)[None])
-        work.numbers[:TRUST, 0], blocks = start.numbers, 1
-        if start.changes:
-            blocks = len(work.d_numbers)
-            rows = [_NO_CHANGE, *start.changes, *[_NO_CHANGE] * (4 * blocks - 1 - len(self.names))]
-            for block in range(blocks):
-                work.d_numbers[block, :SUPPLY].T[:] = rows[4 * block : 4 * block + 4]
+        own = numbers_of(conditions, (bracket.low, *economy._price_powers()))
+        work.numbers[:FIRST, 0], slopes = [*own, 0.0, bracket.high], self.wants_slopes
+        blocks = self._load_changes(economy, r) if slopes else 1
+        self._model, solver.problem = economy, conditions.problem
         self._tol = tol
         rates, steps = _SEARCH[None](
             solver.nodes, work, solver.centering, tol, cold, predicted, blocks, None
         )
         self.iterations, solver.iterations = self.iterations + rates, solver.iterations + steps
-        if self._adopt(work, 0, start):
+        if self._adopt(work, 0, theta, bracket, slopes):
+            self.economy = economy
             return self.r
         # The general solver goes on from where the kernels stopped, or else starts again.
-        self._compiled, self._anchor, self.bracket = False, None, start.bracket
+        self._compiled, self._anchor, self.bracket = False, None, bracket
         solver.warm = work.numbers[STATUS, 0] != LOST
         self.r = float(work.numbers[INTEREST, 0]) if solver.warm else math.nan
         return super().clear(economy, tol, theta)
 
-    def clear_together(self, economies: Sequence[Any], thetas: FloatArray, *, slopes: bool) -> None:
-        """Clear up to ``BATCH`` markets at once, each predicted from the last equilibrium.
-
-        :meth:`take` then gives the results. An economy may be ``None``, and has none.
-        """
-        self._starts: list[_Start | None] = []
-        for economy, theta in zip(economies, thetas, strict=True):
-            try:
-                self._starts.append(economy and self._start(economy, theta, slopes=slopes))
-            except ModelError:
-                self._starts.append(None)
-        if (some := next(filter(None, self._starts), None)) is None:
-            return
-        starts = [start or some for start in self._starts] + [some] * (WIDTH - len(economies))
-        solver = self.solver
-        work = self._together = self._together or Work.for_batch(solver.grid.size, len(self.names))
-        self._guess_choices(work, np.array([start.theta for start in starts]) - self._theta)
-        work.numbers[:TRUST].T[:] = [start.numbers for start in starts]
-        if slopes:
-            work.d_numbers[1:, :SUPPLY].transpose(2, 0, 1)[:] = [start.changes for start in starts]
-        blocks = 1 + len(some.changes)
-        _SEARCH[True](solver.nodes, work, solver.centering, 1e-6, False, True, blocks, True)
+    def expect(self, thetas: FloatArray, *, slopes: bool) -> None:
+        """Prepare to clear the last economy's market at other values of ``names``, a row each."""
+        self._expected, self._stack, self._solved = (thetas, slopes), None, range(0)
 
     def take(self, k: int) -> bool:
-        """Make economy ``k`` of the batch the present equilibrium, or say that it has none."""
-        start, work = self._starts[k], self._together
-        return start is not None and work is not None and self._adopt(work, k, start)
+        """Make row ``k`` the present equilibrium; false where that must be left to :meth:`clear`.
+
+        The rows after it are solved along with it, each predicted from the last equilibrium.
+        """
+        thetas, slopes = self._expected
+        if k not in self._solved and not self._clear_from(k):
+            return False
+        assert self._stack is not None and self._together is not None
+        lane, bracket = k - self._solved.start, self._stack.brackets[k]
+        if found := self._adopt(self._together, lane, thetas[k], bracket, slopes):
+            vars(self).pop("economy", None)
+        return found
+
+    def _clear_from(self, first: int) -> bool:
+        """Solve a batch of the expected rows, and say whether that was possible and worth while."""
+        (thetas, slopes), solver = self._expected, self.solver
+        if not self.can_predict or len(thetas) - first < _WORTH_A_BATCH:
+            return False
+        self._stack = stack = self._stack or stacked(self._model, self.names, thetas, slopes=slopes)
+        if stack is None:
+            self._expected = thetas[:0], slopes
+            return False
+        work = self._together = self._together or Work.for_batch(solver.grid.size, len(self.names))
+        rows = [min(k, len(thetas) - 1) for k in range(first, first + WIDTH)]
+        work.numbers[:FIRST], blocks = stack.numbers.take(rows, axis=1), 1 + len(stack.changes)
+        work.numbers[FIRST] = [self._predicted_rate(thetas[k], stack.brackets[k]) for k in rows]
+        work.d_numbers[1:blocks, :SUPPLY] = stack.changes.take(rows, axis=2)
+        self._guess_choices(work, thetas.take(rows, axis=0) - self._theta)
+        _SEARCH[True](solver.nodes, work, solver.centering, CLEARING_TOL, False, True, blocks, True)
+        self._solved = range(first, first + WIDTH)
+        return True
+
+    @cached_property
+    def economy(self) -> Any:  # type: ignore[override]
+        """The economy of the last equilibrium. One from a batch is built only when it is needed."""
+        return self._model.replace(**dict(zip(self.names, self._theta.tolist(), strict=True)))
 
     def differentiate(self) -> None:
         """Apply the implicit function theorem to the last equilibrium."""
@@ -145,7 +144,7 @@ class TwoStateMarket(Market):
 
     def polish(self) -> float:
         """Clear the market to rounding error, and fill in the solver."""
-        if self._tol > STEP_TOLERANCE:
+        if self._tol > CLEARING_TOL:
             self.clear(self.economy)
         return super().polish()
 
@@ -154,33 +153,31 @@ class TwoStateMarket(Market):
             return super()._follow_rate(step)
         self.solver.shift(self._work.d_log_c[0].reshape(-1, 4)[:, 0], step)
 
-    def _start(self, economy: Any, theta: FloatArray, *, slopes: bool) -> _Start:
-        bracket = economy._bracket()
-        r = self._predicted_rate(theta, bracket)
-        conditions, changes = economy._conditions(r), []
-        numbers = numbers_of(conditions, (bracket.low, *economy._price_powers()))
-        if slopes:
-            pairs = zip(economy._by_parameters(r, self.names), self.names, strict=True)
-            changes = [numbers_of(x, economy._power_slopes(name)) for x, name in pairs]
-        return _Start(
-            economy, theta, bracket, conditions[0], [*numbers, 0.0, bracket.high], changes
-        )
+    def _load_changes(self, economy: Any, r: float) -> int:
+        """Make each parameter a direction after the rate, and return the number of blocks."""
+        pairs = zip(economy._by_parameters(r, self.names), self.names, strict=True)
+        for k, (change, name) in enumerate(pairs, 1):
+            self._work.d_numbers[k // 4, :SUPPLY, k % 4] = numbers_of(
+                change, economy._power_slopes(name)
+            )
+        return len(self._work.d_numbers)
 
     def _guess_choices(self, work: Work, changes: FloatArray) -> None:
         assert self._anchor is not None
         _PREDICT[None](self._outcome.log_c, self._anchor.d_log_c, changes, work.d_value, work.log_c)
 
-    def _adopt(self, work: Work, k: int, start: _Start) -> bool:
+    def _adopt(self, work: Work, k: int, theta: FloatArray, bracket: Bracket, slopes: bool) -> bool:
         """Copy economy ``k`` of ``work`` to the solver, if its equilibrium was found."""
-        found, solver, problem = work.numbers[:, k].tolist(), self.solver, start.problem
+        found, solver, problem = work.numbers[:, k].tolist(), self.solver, self.solver.problem
         if found[STATUS] != FOUND:
             return False
-        step, self._slope = _CONCLUDE[None](work, k, len(start.changes), self._outcome)
-        self.economy, self._theta, self.bracket = start[:3]
+        step, self._slope = _CONCLUDE[None](work, k, slopes * len(self.names), self._outcome)
+        self._theta, self.bracket = theta, bracket
         self.r, self._undifferentiated = found[INTEREST] + step, self._undifferentiated + 1
-        self._compiled, self._has_slopes = True, bool(start.changes)
-        problem.income[0] = found[INCOME : INCOME + 2]
-        solver.problem = problem._make((*problem[:4], found[INTEREST], *problem[5:]))
+        self._compiled, self._has_slopes = True, slopes
+        by_state = work.numbers[None, INCOME:JUMP, k].copy()
+        own = (found[GAMMA], by_state[:, 2:], problem.generator, by_state[:, :2], found[INTEREST])
+        solver.problem = problem._make((*own, *problem[5:]))
         solver.mean = found[SUPPLY] + step * work.d_numbers.item(0, SUPPLY, k)
         solver.warm, solver.step = True, found[STEP]
         return True

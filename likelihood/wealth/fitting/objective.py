@@ -6,22 +6,22 @@ Where all ``N[b]`` are equal, that is the multinomial.
 """
 
 import math
-from functools import cache, cached_property
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from ctmodels._typing import FloatArray, IntArray
 from ctmodels.inequality import statistics_if_defined
+from ctmodels.laws import BatchedLaw
 from likelihood.wealth.fitting.income import USUAL_ERROR, Nuisance, ReportedIncome
 from likelihood.wealth.fitting.problem import Problem
 from likelihood.wealth.fitting.progress import count_solve
+from likelihood.wealth.fitting.sums import MAX_EXPONENT, log_probability, merged
 from likelihood.wealth.survey.blur import blur_matrix
 
 _NO_COUNT = 1e-9  # of a household: less is the blur's rounding, and would forbid an empty cell
 _NOTHING_KEPT = 1e-9  # with less probability above the limit, conditioning on it magnifies rounding
-_MAX_EXPONENT = 600.0  # exp overflows at 709, and this leaves room for sums and products
-_TINY = 1e-300  # a smaller probability counts as zero, since the score divides by it
 
 
 class Counts(NamedTuple):
@@ -78,16 +78,24 @@ class Objective:
         self.last_income_error = 1.0  # where the search for the next one starts
         self._counts: dict[int, Counts] = {}
         self._latest: tuple[bytes, Evaluation] | None = None
+        self._coming: dict[bytes, int] = {}
 
     def __call__(self, theta: FloatArray) -> "Evaluation":
         """Solve at ``theta``. The result's lazy parts hold until the next call."""
         key = theta.tobytes()
         if self._latest is None or self._latest[0] != key:
-            self._latest = None
-            self.law.solve(self.problem.economy_at(theta), theta.copy())
+            self._latest, law = None, cast(BatchedLaw, self.law)
+            if not (key in self._coming and law.take(self._coming[key])):
+                law.solve(self.problem.economy_at(theta), theta.copy())
             self._latest = key, Evaluation(self)
             count_solve(self.grid.size, self._latest[1].loglike)
         return self._latest[1]
+
+    def expect(self, thetas: FloatArray, *, scores: bool = False) -> None:
+        """Announce the rows of the next calls, so that a law that can solves several at once."""
+        rows, law = np.array(thetas, order="C"), self.law
+        if hasattr(law, "expect") and law.expect(rows, slopes=scores):
+            self._coming = {row.tobytes(): index for index, row in enumerate(rows)}
 
     def counts(self, classes: int) -> Counts:
         """Return the data's sufficient statistics."""
@@ -101,7 +109,9 @@ class Objective:
                     table[0] *= self.problem.below != "drop"
                 held = np.flatnonzero(table)
             counts = table.ravel()[held]
-            self._counts[classes] = Counts(held, held // classes, counts, counts.sum(), log_widths)
+            self._counts[classes] = Counts(
+                held, held // classes, counts, float(counts.sum()), log_widths
+            )
         return self._counts[classes]
 
 
@@ -110,22 +120,17 @@ class Evaluation:
 
     def __init__(self, objective: Objective) -> None:
         self._objective, self._problem, self.law = objective, objective.problem, objective.law
-        last, self._log_units, self._transfer = objective.last, self.law.log_units, None
+        self._log_units, self._transfer = self.law.log_units, None
         if objective.transfer is not None:
             self._transfer = objective.transfer * np.exp(self._log_units)
             self._log_units = np.zeros(len(self._transfer))
-        logs = self._log_units
-        if last is not None:
-            self._tail = np.exp(np.minimum(logs[last:] - logs[last], _MAX_EXPONENT))
         self._income = income = self._observed_income()
-        self._sharp = self._reported(
-            income.table() if income else self.law.bins.dot(self._emission)
-        )
+        self._sharp = self._reported(income.table()) if income else self._counted(self.law.bins)
         self.cells = self._blurred(self._sharp)
         self._first = int(self._problem.below == "drop")
         self._data = objective.counts(self.cells.shape[1])
         # The unit of the bin that is dropped, and the probability that is left.
-        self._dropped_unit = self._first * math.exp(logs[0])
+        self._dropped_unit = self._first * math.exp(self._log_units[0])
         self._kept = 1.0 - self._dropped_unit * sum(self.cells[0].tolist())
         self.loglike = self._wealth_loglike()
         if self._problem.macro and self.loglike > -math.inf:
@@ -133,17 +138,14 @@ class Evaluation:
 
     def _wealth_loglike(self) -> float:
         held, bins, counts, size, log_widths = self._data
-        self._at_data, self._explained = self.cells.take(held), counts
-        if self._problem.outliers:
-            self._at_data = np.maximum(self._at_data, _TINY)
-        if self._kept < _NOTHING_KEPT or (size and self._at_data.min() < _TINY):
+        if self._kept < _NOTHING_KEPT:
             return -math.inf
-        logs = np.log(self._at_data) + self._log_units.take(bins) - math.log(self._kept)
-        if self._problem.outliers:
-            mixed = np.logaddexp(logs, np.log(counts * (self._problem.outliers / size)))
-            self._explained, logs = counts * np.exp(logs - mixed), mixed
+        outliers = self._problem.outliers / size if size else 0.0
+        total, self._explained, self._by_cell = log_probability(
+            self.cells, self._log_units, counts, held, bins, math.log(self._kept), outliers
+        )
         excess = 0.0 if self._objective.emphasis is None else self.expected.sum() - size
-        return float(counts.dot(logs)) - log_widths - excess
+        return total - log_widths - excess
 
     @cached_property
     def expected(self) -> FloatArray:
@@ -163,14 +165,6 @@ class Evaluation:
         inequality = statistics_if_defined(self.law.wealth().inequality)
         return self.law.aggregates() | inequality | self.law.features(costly=costly)
 
-    @property
-    def _emission(self) -> FloatArray:
-        """The matrix that sums the law's columns into the observed states."""
-        states = self.law.bins.shape[1]
-        if self._problem.joint is not None:
-            return _fixed_emission(states, states)
-        return _fixed_emission(states, self._objective.observed_states)
-
     def _observed_income(self) -> ReportedIncome | None:
         """Return the law of reported income, at the error that is held or that fits best."""
         objective, data = self._objective, self._problem.observations
@@ -182,7 +176,7 @@ class Evaluation:
             income.use(held)
             return income
         cells, bins, counts, size, _ = objective.counts(data.class_count)
-        units = np.exp(np.minimum(-self._log_units.take(bins), _MAX_EXPONENT))
+        units = np.exp(np.minimum(-self._log_units.take(bins), MAX_EXPONENT))
         floor = counts * (self._problem.outliers / size) * units
         income.estimate(objective.last_income_error, self._reported, cells, counts, floor)
         objective.last_income_error = income.error
@@ -208,22 +202,28 @@ class Evaluation:
         shared = np.einsum("pkc,kc->p", self._own_slopes, weights)
         return Nuisance(change, scores, information, shared / information) if information else None
 
-    def _reported(self, cells: FloatArray) -> FloatArray:
+    def _counted(self, law: FloatArray) -> FloatArray:
+        """Sum a law's columns into the observed states, and its bins into those counted."""
+        joint = self._problem.joint is not None
+        return self._reported(law, law.shape[-1] if joint else self._objective.observed_states or 1)
+
+    def _reported(self, cells: FloatArray, classes: int = 0) -> FloatArray:
         """Move the law's bins, the second axis from the end, into those that are counted."""
+        tables, last = cells if cells.ndim == 3 else cells[None], self._objective.last
+        classes, top = classes or cells.shape[-1], cells.shape[-2] - 1
         if self._transfer is not None:
-            cells = self._transfer @ cells
-        if (last := self._objective.last) is None:
-            return cells
-        cells[..., last, :] = self._tail @ cells[..., last:, :]
-        return cells[..., : last + 1, :]
+            tables = self._transfer @ merged(tables, classes, self.law.log_units, top)
+            top = len(self._transfer) - 1
+        tables = merged(tables, classes, self._log_units, top if last is None else last)
+        return tables if cells.ndim == 3 else tables[0]
 
     def _blurred(self, cells: FloatArray) -> FloatArray:
         return cells if (blur := self._objective.blur) is None else blur @ cells
 
-    @cached_property
+    @property
     def _slopes(self) -> FloatArray:
         """The derivatives of the cells, shape (parameters, bins, classes)."""
-        if (nuisance := self.nuisance) is None:
+        if self._income is None or (nuisance := self.nuisance) is None:
             return self._own_slopes
         # The error follows the economy. This leaves the score as it is, but lowers the information.
         return self._own_slopes - nuisance.regression[:, None, None] * nuisance.change
@@ -232,18 +232,14 @@ class Evaluation:
     def _own_slopes(self) -> FloatArray:
         if self._income is not None:
             return self._reported(self._income.slopes())
-        slopes = self.law.slopes()
-        parameters, bins, states = slopes.shape
-        d_cells = slopes.reshape(-1, states).dot(self._emission).reshape(parameters, bins, -1)
-        return self._blurred(self._reported(d_cells))
+        return self._blurred(self._counted(self.law.slopes()))
 
     @cached_property
     def score(self) -> FloatArray:
         """The gradient of the log-likelihood."""
-        weights, surplus = np.zeros(self.cells.shape), self._explained.sum()
-        weights.put(self._data.cells, self._explained / self._at_data)
+        weights, surplus = self._by_cell.reshape(self.cells.shape), self._explained
         if (emphasis := self._objective.emphasis) is not None:
-            weights -= emphasis[:, None] * (self._problem.data.size / self._kept)
+            weights = weights - emphasis[:, None] * (self._problem.data.size / self._kept)
             surplus -= self.expected.sum()
         if self._first:  # The probabilities sum to one, so what is kept moves against this bin.
             weights[0] = surplus * self._dropped_unit / self._kept
@@ -255,8 +251,9 @@ class Evaluation:
     @cached_property
     def cell_scores(self) -> FloatArray:
         """The score of one observation in each cell, shape (parameters, bins, classes)."""
-        kept = self._slopes[:, :1].sum(axis=2, keepdims=True) * (self._dropped_unit / self._kept)
-        return self._slopes / np.where(self.cells > 0, self.cells, np.inf) + kept
+        slopes = self._slopes
+        kept = slopes[:, :1].sum(axis=2, keepdims=True) * (self._dropped_unit / self._kept)
+        return slopes / np.where(self.cells > 0, self.cells, np.inf) + kept
 
     @property
     def observation_scores(self) -> FloatArray:
@@ -306,9 +303,3 @@ class Evaluation:
     def _macro_loglike(self) -> float:
         scales = [se * math.sqrt(2.0 * math.pi) for _, se in self._problem.macro.values()]
         return float(-0.5 * self._macro_errors @ self._macro_errors - np.log(scales).sum())
-
-
-@cache
-def _fixed_emission(columns: int, states: int) -> FloatArray:
-    """Return the matrix that sums over types, and over states too if none is observed."""
-    return np.tile(np.eye(states), (columns // states, 1)) if states else np.ones((columns, 1))

@@ -199,11 +199,26 @@ class Observations:
         node = grid.searchsorted(self.censor_point + 1e-9 * (self.censor_point - self.limit)) - 1
         return int(np.clip(node, 1, grid.size - 2)) + 1
 
-    def bins_of(self, grid: FloatArray, last: int | None) -> IntArray:
-        """Return each row's bin; see :meth:`count`."""
+    def _rows_by_bin(self, grid: FloatArray, last: int | None) -> tuple[IntArray, IntArray]:
+        """Return each bin's first row, and its number of rows."""
         inner = grid[: grid.size - 1 if last is None else last]
         ends = self.wealth.searchsorted(inner + 1e-12 * (inner - self.limit), side="right")
-        return np.repeat(np.arange(inner.size + 1), np.diff(ends, prepend=0, append=len(self)))
+        ends = np.concatenate([[0], ends, [len(self)]])
+        return ends[:-1], ends[1:] - ends[:-1]
+
+    def bins_of(self, grid: FloatArray, last: int | None) -> IntArray:
+        """Return each row's bin; see :meth:`count`."""
+        sizes = self._rows_by_bin(grid, last)[1]
+        return np.repeat(np.arange(sizes.size), sizes)
+
+    def _totals(self, values: FloatArray, grid: FloatArray, last: int | None) -> FloatArray:
+        """Return the sum of the rows' values in each cell of the flat table of counts."""
+        firsts, sizes = self._rows_by_bin(grid, last)
+        if self.classes is not None:
+            return np.bincount(self.cells(grid, last), values, sizes.size * self.class_count)
+        totals, held = np.zeros(sizes.size), sizes > 0
+        totals[held] = np.add.reduceat(values, firsts[held])  # far quicker, as rows are sorted
+        return totals
 
     def cells(self, grid: FloatArray, last: int | None) -> IntArray:
         """Return each row's flat position in the table of counts."""
@@ -221,8 +236,7 @@ class Observations:
         """
         bins = grid.size if last is None else last + 1
         table = np.zeros((bins, classes))
-        flat = np.bincount(self.cells(grid, last), self.weights, bins * self.class_count)
-        table[:, : self.class_count] = flat.reshape(bins, -1)
+        table[:, : self.class_count] = self._totals(self.weights, grid, last).reshape(bins, -1)
         if emphasis is not None:
             table *= emphasis[:, None]
         dense = bins - (last is not None)
@@ -238,13 +252,11 @@ class Observations:
         """Return the variance of the total score, given scores by parameter, bin and class."""
         if self.sample.design is not None:
             return self.score_variance(scores, grid, last).total
-        cells = self.cells(grid, last)
         flat = scores[:, :, : self.class_count].reshape(len(scores), -1)
-        centered = (
-            flat - (flat @ np.bincount(cells, self.weights, flat.shape[1]))[:, None] / self.size
-        )
+        centered = flat - (flat @ self._totals(self.weights, grid, last))[:, None] / self.size
         if self.clusters is None or self.groups is None:
-            return (centered * np.bincount(cells, self.squares, flat.shape[1])) @ centered.T
+            return (centered * self._totals(self.squares, grid, last)) @ centered.T
+        cells = self.cells(grid, last)
         totals = np.array([np.bincount(self.clusters, self.weights * s[cells]) for s in centered])
         return totals @ totals.T * (self.groups / (self.groups - 1))
 
