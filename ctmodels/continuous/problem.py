@@ -74,6 +74,8 @@ class HouseholdProblem(NamedTuple):
     @property
     def heavy_tailed(self) -> bool:
         """Whether wealth may have a Pareto tail, at this interest rate or at a higher one."""
+        if self.plain:
+            return any(max(rho) != min(rho) for rho in self.rho.tolist())
         return self.unbounded or not all(rich.alike for rich in self.rich())
 
     @property

@@ -1,11 +1,14 @@
 """The coordinates in which an optimiser moves, where a step of 1 is large in any direction."""
 
+import operator
+
 import numpy as np
 
 from ctmodels._typing import FloatArray
 from likelihood._optimize.transform import Transform
 
 _ON_A_BOUND = 1e-6  # a distance in the coordinates that is too small to be anything but rounding
+_SMALLEST = 1e-300  # stands for a positive parameter that is on a bound of zero
 _LARGEST = 1e300  # stands for an infinite upper bound, so that its log is finite
 
 
@@ -21,9 +24,10 @@ class Coordinates:
         fraction = positive & (bounds.upper < 1)
         self._map = Transform(np.where(positive, 0.0, -np.inf), np.where(fraction, 1.0, np.inf))
         self._unit = np.where(positive | (reference == 0), 1.0, np.abs(reference))
-        self._bounds = bounds
+        self._bounds, self._logs, self._fractions = bounds, positive, fraction
         highest = np.where(positive, np.minimum(bounds.upper, _LARGEST), bounds.upper)
         self.lower, self.upper = self.of(bounds.lower), self.of(highest)
+        self._lower, self._upper = self.lower.tolist(), self.upper.tolist()
 
     def of(self, theta: FloatArray) -> FloatArray:
         """Return the coordinates of parameters."""
@@ -32,8 +36,11 @@ class Coordinates:
 
     def theta(self, z: FloatArray) -> FloatArray:
         """Return the parameters at coordinates; at the box's edge, exactly the bound."""
-        inside = np.where(z <= self.lower, self._bounds.lower, self._map.constrain(z) * self._unit)
-        return np.where(z >= self.upper, self._bounds.upper, inside)
+        theta = self._map.constrain(z) * self._unit
+        if self.contains(z):
+            return theta
+        theta = np.where(z <= self.lower, self._bounds.lower, theta)
+        return np.where(z >= self.upper, self._bounds.upper, theta)
 
     def slopes(self, z: FloatArray) -> FloatArray:
         """Return the derivative of each parameter in its coordinate."""
@@ -41,7 +48,14 @@ class Coordinates:
 
     def scales(self, theta: FloatArray) -> FloatArray:
         """Return the size of a large change in each parameter: for a positive one, its value."""
-        return np.abs(self.slopes(self.of(theta)))
+        own = np.maximum(theta * (1.0 - self._fractions * theta), _SMALLEST)
+        return np.where(self._logs, own, self._unit)
+
+    def contains(self, z: FloatArray) -> bool:
+        """Say whether a point is inside the box, and on none of its walls."""
+        return all(map(operator.lt, self._lower, own := z.tolist())) and all(
+            map(operator.lt, own, self._upper)
+        )
 
     def clip(self, z: FloatArray) -> FloatArray:
         """Return the nearest point in the box."""

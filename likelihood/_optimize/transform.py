@@ -24,6 +24,7 @@ class Transform:
         self.upper = np.array(upper, dtype=np.float64)
         below, above = np.isfinite(self.lower), np.isfinite(self.upper)
         self._both, self._none = below & above, ~below & ~above
+        self._all_logs = bool(np.all((self.lower == 0) & ~above))  # the usual case, and far quicker
         self._origin = np.where(below, self.lower, np.where(above, self.upper, 0.0))
         self._span = np.where(self._both, self.upper - self.lower, np.where(above, -1.0, 1.0))
 
@@ -44,12 +45,16 @@ class Transform:
         """Return the parameters at the unbounded coordinates ``z``."""
         x = np.asarray(z, dtype=np.float64)
         grown = np.exp(np.minimum(x, 700.0))
+        if self._all_logs:
+            return grown
         inside = self._origin + self._span * np.where(self._both, grown / (1.0 + grown), grown)
         return np.where(self._none, x, np.minimum(inside, self.upper))
 
     def unconstrain(self, theta: ArrayLike) -> FloatArray:
         """Return the unbounded coordinates of ``theta``; a point on a bound moves just inside."""
         x = np.asarray(theta, dtype=np.float64)
+        if self._all_logs:
+            return np.log(np.maximum(x, 1e-300))
         share = np.maximum((x - self._origin) / self._span, np.where(self._both, 1e-12, 1e-300))
         rest = np.where(self._both, np.maximum(1.0 - share, 1e-12), 1.0)
         return np.where(self._none, x, np.log(share / rest))

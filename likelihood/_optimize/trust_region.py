@@ -92,7 +92,7 @@ def maximise(
     """
     z, theta = coordinates.clip(coordinates.of(start)), start
     point = objective(theta)
-    loglike, (gradient, information) = point.loglike, _derivatives(point, coordinates, z)
+    loglike, (gradient, information) = point.loglike, _derivatives(point, coordinates, theta)
     correction, use_correction, radius = np.zeros_like(information), False, _FIRST_RADIUS
     stalled_at = -math.inf
     for iteration in range(max_iter + 1):
@@ -122,16 +122,16 @@ def maximise(
             old_gradient, z, theta, loglike = gradient, new_z, new_theta, point.loglike
             if stop():
                 return Optimum(theta, loglike, False, iteration + 1, gain)
-            gradient, information = _derivatives(point, coordinates, z)
+            gradient, information = _derivatives(point, coordinates, theta)
             correction = _secant(correction, step, old_gradient - gradient, information)
     converged = gain < tol or (radius < _STALL_RADIUS and gain < _GAIN_OF_ONE_ERROR)
     return Optimum(theta, loglike, converged, iteration, gain)
 
 
 def _derivatives(
-    point: Any, coordinates: Coordinates, z: FloatArray
+    point: Any, coordinates: Coordinates, theta: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
-    slopes = coordinates.slopes(z)
+    slopes = coordinates.scales(theta)
     return point.score * slopes, point.information() * slopes * slopes[:, None]
 
 
@@ -144,7 +144,7 @@ def _secant(
         return correction
     sized = correction * (min(1.0, abs(float(step @ wanted / current))) if current else 1.0)
     left, unit = wanted - sized @ step, fall / along
-    half = np.outer(left - 0.5 * (left @ step) * unit, unit)
+    half = (left - 0.5 * (left @ step) * unit)[:, None] * unit
     return sized + half + half.T
 
 
@@ -155,6 +155,10 @@ class _Quadratic:
         self, gradient: FloatArray, curvature: FloatArray, z: FloatArray, box: Coordinates
     ) -> None:
         self._gradient, self._curvature, self._z, self._box = gradient, curvature, z, box
+        self._movable: Any = slice(None)
+        if box.contains(z):
+            self._restrict(self._movable)
+            return
         self._restrict(~self._pushes_out(gradient))
         while (blocked := self._pushes_out(self.step(_LOOKAHEAD))).any():
             self._restrict(self._movable & ~blocked)
@@ -163,10 +167,11 @@ class _Quadratic:
         z, box = self._z, self._box
         return ((z <= box.lower) & (direction < 0)) | ((z >= box.upper) & (direction > 0))
 
-    def _restrict(self, movable: np.ndarray) -> None:
+    def _restrict(self, movable: Any) -> None:
         self._movable = movable
         values, self._vectors = np.linalg.eigh(self._curvature[movable][:, movable])
-        self._values = np.abs(values) + _ROUNDING * np.abs(values).max(initial=0.0) + _TINY
+        values = np.abs(values)
+        self._values = values + (_ROUNDING * max(values.tolist(), default=0.0) + _TINY)
         self._gradient_on_axes = self._gradient[movable] @ self._vectors
 
     def gain(self, step: FloatArray) -> float:
@@ -190,7 +195,9 @@ class _Quadratic:
     def boxed_step(self, radius: float) -> FloatArray:
         """Return the end of the step, projected onto the box or else stopped at its wall."""
         step = self.step(radius)
-        end = self._box.clip(self._z + step)
+        if self._box.contains(end := self._z + step):
+            return end
+        end = self._box.clip(end)
         moved = np.abs(step) > 0
         reach = np.min((end - self._z)[moved] / step[moved], initial=1.0)
         stopped = self._box.clip(self._z + reach * _PAST_THE_WALL * step)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ctmodels._numerics.jit import inline
+from ctmodels._numerics.jit import inline, kernel
 from ctmodels._typing import FloatArray
 
 # The last axis of a policy; see ``moves`` for the first seven, and ``hjb`` for the last two.
@@ -31,13 +31,21 @@ class Nodes(NamedTuple):
     @classmethod
     def of(cls, grid: FloatArray) -> "Nodes":
         """Return the nodes of a grid, with a ghost cell that continues it geometrically."""
-        width, span = np.empty((2, grid.size))
-        np.subtract(grid[1:], grid[:-1], out=width[:-1])
-        origin = 0.0 if grid[-2] > 0 else grid[0]
-        width[-1] = width[-2] * (grid[-1] - origin) / (grid[-2] - origin)
-        span[0] = width[0]
-        np.add(width[1:], width[:-1], out=span[1:])
-        return cls(grid, width, 1.0 / width, 1.0 / span)
+        rows = np.empty((3, grid.size))
+        _measure(grid, rows)
+        return cls(grid, rows[0], rows[1], rows[2])
+
+
+@kernel(allocates=False)
+def _measure(grid: FloatArray, rows: FloatArray) -> None:
+    last, below = grid.size - 1, 0.0
+    origin = 0.0 if grid[last - 1] > 0 else grid[0]
+    for i in range(last + 1):
+        if i < last:
+            width = grid[i + 1] - grid[i]
+        else:
+            width = below * (grid[last] - origin) / (grid[last - 1] - origin)
+        rows[0, i], rows[1, i], rows[2, i], below = width, 1.0 / width, 1.0 / (width + below), width
 
 
 class Terms(NamedTuple):

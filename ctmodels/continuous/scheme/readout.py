@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ctmodels._numerics.jit import in_place
 from ctmodels._typing import FloatArray
 from ctmodels.continuous.problem import HouseholdProblem
 from ctmodels.continuous.scheme import moves
@@ -133,9 +134,29 @@ def wealth(solver: Solver, only_type: int | None = None) -> WealthDistribution:
     return ParetoTailed(solver.grid, log_mass, min(exponents), shares @ past)
 
 
+def survival(solver: Solver) -> FloatArray:
+    """Return the share of households above each node."""
+    above = np.zeros(solver.grid.size)
+    for k, share in enumerate(solver.problem.type_shares.tolist()):
+        _add_survival(solver.bins[k], solver.units[k], share, above)
+    return above
+
+
+@in_place
+def _add_survival(bins: FloatArray, units: FloatArray, share: float, above: FloatArray) -> None:
+    total = 0.0
+    for i in range(len(bins) - 1, 0, -1):
+        own = 0.0
+        for j in range(bins.shape[1]):
+            own += bins[i, j]
+        total += share * units[WEIGHT, i] * own
+        above[i - 1] += total
+
+
 def piled_up(solver: Solver) -> float:
     """Return the share of wealth above the limit that lies at the last node, or past it."""
-    shares = solver.problem.type_shares
-    piled = float(shares @ (solver.units[:, WEIGHT, -1] * solver.mass[:, -1].sum(axis=1)))
-    held = piled * (solver.grid[-1] - solver.grid[0]) + float(shares @ solver.beyond.sum(axis=1))
+    held, span = 0.0, solver.grid.item(-1) - solver.grid.item(0)
+    for k, share in enumerate(solver.problem.type_shares.tolist()):
+        at_top = solver.units.item(k, WEIGHT, -1) * sum(solver.mass[k, -1].tolist())
+        held += share * (at_top * span + sum(solver.beyond[k].tolist()))
     return held and held / (solver.mean - solver.grid[0])

@@ -2,15 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from statistics import fmean
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ctmodels._numerics.jit import Direct
 from ctmodels._typing import FloatArray
 from ctmodels.continuous.problem import HouseholdProblem
-from ctmodels.continuous.scheme import elimination, fokker_planck, hjb, moves, together
+from ctmodels.continuous.scheme import elimination, fokker_planck, hjb, moves, regridding, together
 from ctmodels.continuous.scheme.arrays import POLICY_FIELDS, Choices, Nodes, Richness, Terms
 from ctmodels.continuous.scheme.fokker_planck import LOG_WEIGHT, WEIGHT
 from ctmodels.continuous.scheme.tables import Tables
@@ -21,8 +20,10 @@ from ctmodels.errors import ConvergenceError, InputError
 MAX_BLOCK_ENTRIES = 100_000_000  # nodes times types times states squared; about 5 GB of work arrays
 STEP_TOLERANCE = 1e-6  # Newton's next step, the error that remains, is about its square
 ROUGH_STEP = 0.05  # the step at which a cold start goes on from the upwind to the centered scheme
-_VIEWS = {"log_c", "c", "slope", "earned", "choices", "tables", "terms"}
-_VIEWS |= {"_flat_log_c", "_laws", "_systems", "_work"}
+_CELLS = {"log_c", "c", "slope", "earned", "_flat_log_c"}
+_VIEWS = {"choices", "tables", "terms", "_laws", "_systems", "_work"}
+_NO_PROBLEM = HouseholdProblem()
+_INTERPOLATE = Direct(regridding.interpolate)
 _NEWTON, _ADVANCE, _SPREAD = Direct(hjb.newton), Direct(hjb.advance), Direct(fokker_planck.spread)
 
 
@@ -57,18 +58,31 @@ class Solver:
         self._cells, self.units = np.zeros((4, K, n, J)), np.empty((K, 3, n))
         self.policy = np.empty((K, n, J, POLICY_FIELDS))
         self.rows, self.chain = np.empty((K, n, J, 3 * J)), np.empty((K, n, J, 3 * J))
-        self.value, self.mass, self.bins = (np.empty((K, n, J)) for _ in range(3))
+        self.value, self.mass = np.empty((K, n, J)), np.empty((K, n, J))
+        self.bins = np.empty((K, n, J))
         self._kill, self.beyond = np.empty((K, n, J)), np.zeros(shape)
-        self.problem, self.kink = HouseholdProblem(), -1
+        self.problem, self.kink = _NO_PROBLEM, -1
         self.top: Top | None = None
         self.very_rich: list[Rich] = []
         self._growth_error, self.cleared = np.zeros(shape), False
         self.warm, self.iterations, self.step, self.mean = False, 0, math.inf, math.nan
-        self._make_views()
+        self._name_cells()
+
+    def _name_cells(self) -> None:
+        cells = self._cells
+        self.log_c, self.c, self.slope, self.earned = cells[0], cells[1], cells[2], cells[3]
+        self._flat_log_c = self.log_c.reshape(-1)
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            """Make the kernels' views at their first use, which ``two_states`` may never make."""
+            if name not in _VIEWS:
+                raise AttributeError(name)
+            self._make_views()
+            return vars(self)[name]
 
     def _make_views(self) -> None:
-        self.log_c, self.c, self.slope, self.earned = self._cells
-        self._flat_log_c = self.log_c.reshape(-1)
         own = zip(*self._cells, self.policy, self.value, strict=True)
         self.choices = [Choices(*arrays) for arrays in own]
         self._laws = list(
@@ -82,14 +96,15 @@ class Solver:
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave out the views, which a copy would detach from their arrays."""
-        return {name: x for name, x in vars(self).items() if name not in _VIEWS}
+        return {name: x for name, x in vars(self).items() if name not in _VIEWS | _CELLS}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        self._make_views()
+        self._name_cells()
 
     def load(self, problem: HouseholdProblem) -> None:
         """Make ``problem`` the one that the other methods work on."""
+        self.problem = _NO_PROBLEM  # so that views which are made now do not load the last one
         self.problem, self.terms, self.kink = problem, self.tables.load(problem), -1
         self.rich = None if problem.plain else True
         self._version = (self.states is None, self.rich)
@@ -100,18 +115,9 @@ class Solver:
 
     def start_from(self, other: "Solver") -> None:
         """Take the first guess from a solution on another grid."""
-        old, new = (s.grid - s.grid[0] + 0.5 * s.nodes.width for s in (other, self))
-        used = old.size if other.problem.unbounded else old.size - 1
-        # Consumption is smooth in the root of the distance from the limit, not in that distance.
-        roots, c = np.sqrt(old[:used]), np.exp(other.log_c[:, :used])
-        places = np.interp(np.sqrt(new), roots, np.arange(used, dtype=float))
-        cells = np.minimum(places.astype(np.intp), used - 2)
-        lower, reach = c.take(cells, axis=1), old[used - 1]
-        slope = np.maximum((c[:, -1] - c[:, -2]) / (reach - old[used - 2]), 0.5 / reach * c[:, -1])
-        guess = lower + (places - cells)[:, None] * (c.take(cells + 1, axis=1) - lower)
-        past = int(new.searchsorted(reach))
-        guess[:, past:] += slope[:, None] * (new[past:, None] - reach)
-        np.log(guess, out=self.log_c)
+        used = other.grid.size - (0 if other.problem.unbounded else 1)
+        _INTERPOLATE[None](other.nodes, used, np.exp(other.log_c), self.nodes, self.c)
+        np.log(self.c, out=self.log_c)
         self.warm, self.iterations = True, other.iterations
 
     def start_cold(self, problem: HouseholdProblem) -> None:
@@ -213,8 +219,8 @@ class Solver:
     def _guess(self, k: int) -> FloatArray:
         """Return a rough log consumption for a type, by cell."""
         problem, income = self.problem, self.problem.usual_income()[k].tolist()
-        at_limit = fmean(income) + problem.interest * self.grid[0]
-        mpc = fmean(problem.rho[k].tolist())
+        at_limit = sum(income) / len(income) + problem.interest * problem.limit
+        mpc = sum(problem.rho[k].tolist()) / len(income)
         if problem.unbounded:
             mpc = max(problem.rich()[k].mpc().mean(), 0.2 * mpc)
         distance = self.grid - self.grid[0] + 0.5 * self.nodes.width

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ctmodels._numerics.jit import kernel
 from ctmodels._typing import FloatArray
 from ctmodels.continuous.problem import HouseholdProblem
 from ctmodels.continuous.scheme import readout
@@ -33,9 +34,7 @@ class Level:
     """
 
     def __init__(self, solver: Solver, r: float) -> None:
-        self.solver, self.r, self.survival = solver, r, np.zeros(solver.grid.size)
-        by_type = solver.bins.dot(np.ones(solver.shape[1])) * solver.units[:, WEIGHT]
-        solver.problem.type_shares.dot(by_type)[:0:-1].cumsum(out=self.survival[-2::-1])
+        self.solver, self.r, self.survival = solver, r, readout.survival(solver)
 
     def typical(self) -> float:
         """Return about the median distance from the limit, among those not at it."""
@@ -50,18 +49,27 @@ def max_cells(shape: tuple[int, int]) -> int:
     return min(_MAX_UNKNOWNS // states, 8 * _MAX_UNKNOWNS // states**2) // types
 
 
+@kernel(allocates=False)
+def _travel(shares: FloatArray, income: FloatArray, leaving: FloatArray) -> tuple[float, float]:
+    """Return 1.6 times the distance of :func:`widest_cell`, and the mean speed of wealth."""
+    mean, flow, distance = 0.0, 0.0, 0.0
+    for j in range(income.size):
+        mean += shares[j] * income[j]
+    for j in range(income.size):
+        speed = abs(income[j] - mean)
+        flow, distance = flow + shares[j] * speed, distance + shares[j] * (speed**2 / leaving[j])
+    return (1.6 * (distance / flow) if flow > 1e-12 * mean else math.inf), flow
+
+
 def widest_cell(problem: HouseholdProblem) -> float:
     """Return about the widest cell in which ``theta`` is not capped.
 
     The cap binds past twice the distance that wealth travels between income jumps. Saving is
     taken to be income less its mean, and states are weighted by the wealth that they move.
     """
-    shares, income = gth(problem.generator), problem.type_shares.dot(problem.usual_income())
-    speed = np.abs(income - shares @ income)
-    if not (flow := shares @ speed) > 1e-12 * income.max():
-        return math.inf
-    leaving = problem.rho[0] + problem.death_rate - problem.generator.diagonal()
-    widest = 1.6 * float(shares @ (speed**2 / leaving) / flow)
+    income = problem.type_shares.dot(problem.usual_income())
+    discount = problem.rho[0] + problem.death_rate
+    widest, flow = _travel(gth(problem.generator), income, discount - problem.generator.diagonal())
     # Where return risk outweighs saving across a cell, the scheme is central, and has no cap.
     return math.inf if (problem.return_sd / TAIL_GROWTH) ** 2 * widest > 0.25 * flow else widest
 

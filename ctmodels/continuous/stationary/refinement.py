@@ -165,7 +165,7 @@ def grid_error(coarse: Level, fine: Level) -> float:
     else:
         distance = _area(gaps, grid)
     scale = solver.mean - grid[0] + 0.01 * solver.problem.usual_income().max()
-    centered = readout.node_mass(solver).sum(where=second_order)
+    centered = np.vdot(readout.node_mass(solver), second_order)
     return float(max(distance / scale, 100.0 * abs(fine.r - coarse.r)) / (1.0 + 2.0 * centered))
 
 

@@ -55,6 +55,7 @@ class TwoStateMarket(Market):
         self._stack: Stack | None = None
         self._compiled = self._has_slopes = False  # said of the last equilibrium
         self._tol = math.inf
+        self._model: Any = None
 
     def clear(
         self, economy: Any, tol: float = CLEARING_TOL, theta: FloatArray = NO_PARAMETERS
@@ -70,8 +71,9 @@ class TwoStateMarket(Market):
         own = numbers_of(conditions, (bracket.low, *economy._price_powers()))
         work.numbers[:FIRST, 0], slopes = [*own, 0.0, bracket.high], self.wants_slopes
         blocks = self._load_changes(economy, r) if slopes else 1
-        self._model, solver.problem = economy, conditions.problem
-        self._tol = tol
+        same, self._model, solver.problem = economy is self._model, economy, conditions.problem
+        # The derivative in the rate is still good on a second call for the same economy.
+        self._tol, predicted = tol, predicted or (self._compiled and same)
         rates, steps = _SEARCH[None](
             solver.nodes, work, solver.centering, tol, cold, predicted, blocks, None
         )

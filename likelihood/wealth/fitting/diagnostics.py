@@ -1,6 +1,6 @@
 """Warnings about a finished fit: an implausible economy, rival optima, and unreliable errors."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -26,7 +26,9 @@ _ERRORS_DISAGREE = 2.5  # the ratio of the sandwich's error to the information's
 
 def doubts(fit: WealthFit, errors: Uncertainty, *, poor: bool) -> Iterator[str]:
     """Yield the warnings; ``poor`` says whether the economy misses the data."""
-    yield from implausible(fit.implied["estimate"])
+    yield from implausible(
+        dict(zip(fit.implied.index.tolist(), fit.implied.to_numpy()[:, 0], strict=True))
+    )
     yield from rivals(fit.params, fit.bse, fit.optima)
     if errors.spiky:
         yield from _on_a_spike(errors, fit.params, poor=poor)
@@ -34,7 +36,7 @@ def doubts(fit: WealthFit, errors: Uncertainty, *, poor: bool) -> Iterator[str]:
         yield from _two_errors(fit, clustered=errors.objective.problem.data.groups is not None)
 
 
-def implausible(implied: pd.Series) -> Iterator[str]:
+def implausible(implied: Mapping[str, float] | pd.Series) -> Iterator[str]:
     """Warn of prices and ratios that no real economy has."""
     odd = {
         name: words.format(implied[name])
@@ -52,6 +54,8 @@ def implausible(implied: pd.Series) -> Iterator[str]:
 
 def rivals(params: pd.Series, bse: pd.Series, optima: pd.DataFrame) -> Iterator[str]:
     """Warn of another optimum that the data do not reject, or else of a rugged likelihood."""
+    if len(optima) == 1:
+        return
     allowed = (_APART * bse).fillna(_APART_WITHOUT_ERROR * params.abs())
     apart = (optima[params.index] - params).abs() / allowed.where(allowed > 0)
     farthest = apart.fillna(0.0).max(axis=1)
@@ -109,16 +113,18 @@ def _two_errors(fit: WealthFit, *, clustered: bool) -> Iterator[str]:
     the sandwich gives the smaller errors.
     """
     information, sandwich = (
-        pd.Series(np.sqrt(np.abs(np.diag(fit.covariances[kind]))), fit.params.index)
+        np.sqrt(np.abs(fit.covariances[kind].to_numpy().diagonal()))
         for kind in ("information", "sandwich")
     )
-    ratios = sandwich / information
-    ratios = (ratios if clustered else np.fmax(ratios, 1.0 / ratios)).dropna()
-    if len(ratios) and ratios.max() > _ERRORS_DISAGREE:
-        name = ratios.idxmax()
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratios = sandwich / information
+        ratios = ratios if clustered else np.fmax(ratios, 1.0 / ratios)
+    if np.any(ratios > _ERRORS_DISAGREE):
+        k = np.nanargmax(ratios)
+        name = fit.params.index[k]
         yield (
-            f"The standard errors cannot be trusted: {name}'s is {information[name]:.2g} by the "
-            f"information and {sandwich[name]:.2g} by the sandwich. Unless the survey's design "
+            f"The standard errors cannot be trusted: {name}'s is {information[k]:.2g} by the "
+            f"information and {sandwich[k]:.2g} by the sandwich. Unless the survey's design "
             "explains that, the economy misses the data or a few households decide the estimate. "
             "Compare with ctmodels bootstrap."
         )

@@ -96,7 +96,7 @@ class FitReport:
         notes += remarks.income_notes(problem, estimated)
         doubts += remarks.income_doubts(problem, estimated)
         fit = WealthFit(
-            params=pd.Series(self.theta, index=list(problem.free)),
+            params=pd.Series(self.theta, index=self.errors.labels.copy()),
             cov=covs[cov_type],
             method=f"Maximum likelihood, {type(problem.economy).__name__} economy",
             nobs=self.data.households,
@@ -122,15 +122,13 @@ class FitReport:
         """Return the Gini and top shares of the data, and of the economy as they would show it."""
         wealth, bins = self.objective(self.theta).law.wealth(), self.problem.bins
         surveyed = as_surveyed(wealth, self.data, None if bins is None else bins.error)
-        table = pd.DataFrame(
-            {
-                "data": statistics_if_defined(lambda: self.data.lorenz().statistics()),
-                "model": statistics_if_defined(surveyed.inequality),
-            }
+        data = statistics_if_defined(lambda: self.data.lorenz().statistics())
+        table = np.array(
+            [list(x.values()) for x in (data, statistics_if_defined(surveyed.inequality))]
         )
         if np.isnan(statistics_if_defined(wealth.inequality)["gini"]):
             table[:] = np.nan  # A mean of zero is not made positive by dropping the poorest.
-        return table
+        return pd.DataFrame(table.T, list(data), ["data", "model"])
 
     def _statistics(self) -> dict[str, Any]:
         llf, k = float(self.maximum.optimum.loglike), self.theta.size

@@ -38,6 +38,8 @@ class Uncertainty:
     ----------
     interior : ndarray of bool
         Which free parameters are not on a bound; ``names`` lists them.
+    labels : pandas.Index
+        All the free parameters.
     spiky : bool
         Whether a spike in the density was left out of the information.
     first : FirstStep or None
@@ -58,6 +60,7 @@ class Uncertainty:
         self.objective, self.theta, self._coordinates = objective, theta, coordinates
         self.interior, data = coordinates.interior(theta), objective.problem.data
         self.names = np.array(objective.problem.free)[self.interior].tolist()
+        self.labels = pd.Index(objective.problem.free)
         block = np.ix_(self.interior, self.interior)
         scores, information, self.spiky = without_spikes(objective, theta, self.interior, data.size)
         self.information = information[block]
@@ -134,9 +137,9 @@ class Uncertainty:
         return inverse @ self.score_cov @ inverse
 
     def _expanded(self, block: FloatArray) -> pd.DataFrame:
-        matrix, free = np.full((self.interior.size,) * 2, np.nan), list(self.objective.problem.free)
+        matrix = np.full((self.interior.size,) * 2, np.nan)
         matrix[np.ix_(self.interior, self.interior)] = block
-        return pd.DataFrame(matrix, index=free, columns=free)
+        return pd.DataFrame(matrix, index=self.labels, columns=self.labels.copy())
 
     def _differences(
         self, function: Callable[[FloatArray], FloatArray], steps: FloatArray
@@ -179,15 +182,16 @@ class Uncertainty:
         concave = np.isfinite(observed).all() and Spectrum.of(observed).values[0] > FLAT
         return observed if concave else self.information
 
-    def _implied_slopes(self, values: pd.Series) -> FloatArray:
+    def _implied_slopes(self, figures: dict[str, float]) -> FloatArray:
         """Return the derivatives of the implied figures, shape (figures, interior parameters)."""
 
         def along(steps: FloatArray, costly: bool) -> FloatArray:
             ends = np.tile(self.theta, (len(steps), 1))
             ends[:, self.interior] += steps
-            rows = pd.DataFrame([self.objective(end).implied(costly=costly) for end in ends])
+            found = [self.objective(end).implied(costly=costly) for end in ends]
+            rows = np.array([[row.get(name, math.nan) for name in figures] for row in found])
             with np.errstate(invalid="ignore"):  # A thin tail's exponent is infinite.
-                changes = rows.reindex(columns=values.index).to_numpy() - values.to_numpy()
+                changes = rows - list(figures.values())
                 return (np.linalg.inv(steps) @ changes).T
 
         if not self.objective.problem.tail.unbounded:
@@ -203,11 +207,12 @@ class Uncertainty:
         Without ``cov`` there are no errors, and nothing that takes further solves. After a
         first step, ``shifts`` are the moves of the interior parameters that its errors cause.
         """
-        values = pd.Series(self.objective(self.theta).implied(costly=cov is not None))
+        figures = self.objective(self.theta).implied(costly=cov is not None)
+        values = np.array(list(figures.values()), dtype=float)
         errors = np.full(values.size, math.nan)
         if cov is not None and self.names:
             try:
-                slopes = self._implied_slopes(values)
+                slopes = self._implied_slopes(figures)
             except ModelError:
                 slopes = np.full((values.size, len(self.names)), np.nan)
             eigenvalues, vectors, scale = Spectrum.of(self.information)
@@ -220,5 +225,7 @@ class Uncertainty:
             errors[identified] = np.sqrt(np.abs(variances))[identified]
             if not self.interior.all():
                 # A figure that only parameters on a bound can move has no error, as they have none.
-                errors[errors <= _UNMOVED * values.abs().to_numpy()] = math.nan
-        return pd.DataFrame({"estimate": values, "std_error": errors})
+                errors[errors <= _UNMOVED * np.abs(values)] = math.nan
+        return pd.DataFrame(
+            np.column_stack([values, errors]), list(figures), ["estimate", "std_error"]
+        )
