@@ -7,11 +7,28 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ctmodels import _checks
+from ctmodels._numerics.jit import kernel
 from ctmodels._typing import FloatArray
 from ctmodels.errors import InputError
 
 TOP_SHARES = {"top_1": 0.01, "top_5": 0.05, "top_20": 0.20}
+_BELOW_THE_TOP = 1.0 - np.array(list(TOP_SHARES.values()))
 _NIL = 1e-7  # mean wealth below this share of its mean size is a cleared market in zero net supply
+
+
+@kernel
+def _accumulate(
+    center: FloatArray, mass: FloatArray, width: FloatArray
+) -> tuple[FloatArray, FloatArray, float, float]:
+    """Return the running totals of households and wealth, mean size, and Gini times the mean."""
+    population, held = np.empty(mass.size), np.empty(mass.size)
+    people = wealth = size = spread = 0.0
+    for i in range(mass.size):
+        own = mass[i] * center[i]
+        spread += own * (2.0 * people + mass[i] - 1.0) + mass[i] ** 2 * width[i] * (1.0 / 6.0)
+        people, wealth, size = people + mass[i], wealth + own, size + abs(own)
+        population[i], held[i] = people, wealth
+    return population, held, size, spread
 
 
 class Lorenz:
@@ -26,17 +43,19 @@ class Lorenz:
     """
 
     def __init__(self, center: FloatArray, mass: FloatArray, width: Any = 0.0) -> None:
-        self._center, self._mass = center, mass / mass.sum()
-        self._width = np.broadcast_to(width, center.shape)
-        self._mean = float((center * self._mass).sum())
-        # Sums of products, since BLAS would wake its threads for a survey's worth of rows.
-        if self._mean <= (tiny := _NIL * float((np.abs(center) * self._mass).sum())):
+        self._center, self._width = np.array(center, dtype=float), np.empty(len(center))
+        self._width[:] = width
+        self._mass = mass / float(mass.sum())
+        self._population, self._held, size, self._spread = _accumulate(
+            self._center, self._mass, self._width
+        )
+        self._mean = float(self._held[-1]) if self._held.size else 0.0
+        if self._mean <= (tiny := _NIL * size):
             raise InputError(
                 "Wealth shares and the Gini coefficient divide by mean wealth, which is "
                 f"{'negative' if self._mean < -tiny else 'zero'} "
                 "here. Describe this distribution by its quantiles or standard deviation."
             )
-        self._population = np.cumsum(self._mass)
 
     @classmethod
     def of_sample(cls, values: ArrayLike, weights: ArrayLike | None = None) -> Self:
@@ -59,18 +78,19 @@ class Lorenz:
 
     def __call__(self, fraction: ArrayLike) -> Any:
         """Return the share of wealth held by the poorest ``fraction`` of households."""
-        p = _checks.fractions("fraction", fraction)
-        k = np.minimum(np.searchsorted(self._population, p), self._mass.size - 1)
+        return self._share(_checks.fractions("fraction", fraction))
+
+    def _share(self, p: FloatArray) -> Any:
+        k = np.minimum(self._population.searchsorted(p), self._mass.size - 1)
         mass = self._mass[k]
-        beyond = np.clip(self._population[k] - p, 0.0, mass)
+        beyond = np.minimum(np.maximum(self._population[k] - p, 0.0), mass)
         their_mean = self._center[k] + 0.5 * self._width[k] * (1 - beyond / (mass + 1e-300))
-        held = np.cumsum(self._mass * self._center)[k] - beyond * their_mean
+        held = self._held[k] - beyond * their_mean
         return (held / self._mean)[()]
 
     def gini(self) -> float:
         """Return the Gini coefficient; it can exceed 1 where some wealth is negative."""
-        between = self._center * (2.0 * self._population - self._mass - 1.0)
-        return float((self._mass * (between + self._mass * self._width / 6.0)).sum()) / self._mean
+        return self._spread / self._mean
 
     def top_share(self, fraction: ArrayLike) -> Any:
         """Return the share of wealth held by the richest ``fraction`` of households."""
@@ -79,7 +99,7 @@ class Lorenz:
 
     def statistics(self) -> dict[str, float]:
         """Return the Gini coefficient and the top 1%, 5% and 20% shares, as fractions."""
-        shares = self.top_share(list(TOP_SHARES.values()))
+        shares = 1.0 - self._share(_BELOW_THE_TOP)
         return {"gini": self.gini(), **dict(zip(TOP_SHARES, shares.tolist(), strict=True))}
 
 

@@ -40,7 +40,7 @@ def kernel(function: Any = None, /, *, fastmath: bool = False, allocates: bool =
         return functools.partial(kernel, fastmath=fastmath, allocates=allocates)
     if INTERPRETED:
         return _interpreted(function)
-    options = _OPTIONS | {"fastmath": _FAST if fastmath else False}
+    options: dict[str, Any] = _OPTIONS | {"fastmath": _FAST if fastmath else False}
     if not allocates:
         options["_nrt"] = False
     compiled: Any = numba.njit(**options)(function)
@@ -69,20 +69,11 @@ def in_place(function: F) -> F:
 
 
 def helper(function: F) -> F:
-    """Compile a piece of an :func:`in_place` kernel that only kernels call.
+    """Let :func:`in_place` kernels call a function, which stays plain Python for other callers.
 
     It ends up inside them, as with :func:`inline`, but is compiled once for all of its calls.
     """
-    if INTERPRETED:
-        return function
-    options = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    compiled: Any = numba.njit(fastmath=_FAST, **options)(function)
-    return compiled
-
-
-def shared(function: F) -> F:
-    """Leave a function of a few numbers as Python, and let kernels call it too."""
-    return register_jitable(**_OPTIONS)(function)  # type: ignore[no-any-return]
+    return register_jitable(fastmath=_FAST, _nrt=False, **_OPTIONS)(function)
 
 
 def inline(function: F) -> F:

@@ -200,9 +200,12 @@ def _evaluate_row(
     if reset is not None:
         reset()
     values = np.full(len(row), np.nan)
-    for index, changes in enumerate(row):
+    points = [center | {name: float(x) for name, x in changes.items()} for changes in row]
+    if hasattr(objective, "expect"):  # It may then solve several points at once.
+        objective.expect(points)
+    for index, point in enumerate(points):
         try:
-            values[index] = objective(center | {name: float(x) for name, x in changes.items()})
+            values[index] = objective(point)
         except FAILURES:
             continue
     return np.where(np.isfinite(values), values, np.nan)

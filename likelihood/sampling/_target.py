@@ -87,7 +87,10 @@ class Target:
     def __call__(self, z: FloatArray) -> FloatArray:
         log_prior = self.prior.log_density(z)
         thetas = self.prior.transform.constrain(z)
-        solved = {i: self._evaluate(thetas[i]) for i in np.flatnonzero(np.isfinite(log_prior))}
+        possible = np.flatnonzero(np.isfinite(log_prior))
+        if hasattr(self.loglike, "expect"):  # It may then solve several points at once.
+            self.loglike.expect(thetas[possible])
+        solved = {i: self._evaluate(thetas[i]) for i in possible}
         rows = np.full((len(z), 2 + len(self.extras or ())), -np.inf)
         self.solves += len(solved)
         for i, values in solved.items():

@@ -181,7 +181,7 @@ class Likelihood:
     def loglike_many(self, thetas: ArrayLike) -> FloatArray:
         """Return :meth:`loglike` at many points, shape (points,).
 
-        With two income states and no death, return risk, types or government, eight economies are
+        With two income states and no death, return risk, types or government, four economies are
         solved at once. Any other economy is solved point by point.
 
         Parameters
@@ -302,8 +302,10 @@ class Likelihood:
     def _vector(self, theta: Theta) -> FloatArray:
         return _inputs.vector(theta, self.free, self.start)
 
-    def _expect(self, thetas: ArrayLike, *, scores: bool = False) -> FloatArray:
+    def _expect(self, thetas: Any, *, scores: bool = False) -> FloatArray:
         """Announce the points at which the likelihood is about to be evaluated, and return them."""
+        if isinstance(thetas, list) and thetas and all(hasattr(x, "keys") for x in thetas):
+            thetas = [self._vector(theta) for theta in thetas]
         rows = _checks.array("thetas", thetas)
         if rows.ndim != 2 or rows.shape[1] != len(self.free):
             raise InputError(

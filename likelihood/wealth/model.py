@@ -66,11 +66,24 @@ class WealthLikelihood(Likelihood):
     """
 
     def sample(self, priors: Mapping[str, Any] | None = None, **options: Any) -> Any:
-        """Draw from the posterior, and return ArviZ data.
+        """Draw the free parameters from their posterior; without data, from their prior.
 
-        ``priors`` are frozen :mod:`scipy.stats` laws, by name; the others get proper defaults. The
-        options are those of :func:`likelihood.wealth.posterior.sample_posterior`: among them
-        ``ess``, ``seed``, ``n_jobs`` and ``checkpoint``.
+        Parameters
+        ----------
+        priors : mapping of str to frozen scipy.stats law, optional
+            For some or all of the free parameters. The others get `default_priors`. Every prior
+            is truncated to the model's bounds.
+        fit : WealthFit, optional
+            The model's fit, around which the walkers start. It is made if it is not given.
+        ess, max_steps, ensembles, walkers, seed, n_jobs, scheduler, checkpoint, progress
+            As in `likelihood.sampling.sample`.
+
+        Returns
+        -------
+        ArviZ data
+            ``posterior`` has the parameters and, for each draw, the prices, aggregates and
+            inequality. ``posterior_predictive`` has the quantiles and Lorenz curves of simulated
+            samples, and ``observed_data`` those of the data.
         """
         # Imported here because the sampler's libraries are slow to load.
         from likelihood.wealth.studies.posterior import sample_posterior

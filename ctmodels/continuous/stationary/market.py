@@ -7,12 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ctmodels._numerics.jit import shared
 from ctmodels._numerics.roots import narrowed, safeguarded
 from ctmodels._typing import FloatArray
 from ctmodels.continuous.scheme.derivatives import Tangents
 from ctmodels.continuous.scheme.solver import STEP_TOLERANCE, Solver
-from ctmodels.continuous.stationary.prices import AssetMarket, Bracket, Conditions
+from ctmodels.continuous.stationary.prices import AssetMarket, Bracket, Conditions, inside, margin
 from ctmodels.errors import ConvergenceError, NoEquilibriumError
 
 CLEARING_TOL = 1e-6  # the last step in t, taken along derivatives, whose error is about its square
@@ -23,7 +22,6 @@ NO_PARAMETERS = np.empty(0)
 NEAR = 1e-4  # the log excess supply below which a prediction counts as good
 FAR = 1e-2  # the log excess supply whose sign even a loose HJB solve gets right
 LOOSE = 1e-4  # the HJB tolerance while the market is still far from clearing
-_CLOSEST = 1e-11  # how near the interest rate may come to its bounds, relative to their size
 _CLEARED = 1e-11  # the excess supply, as a share of wealth, that a solution may leave
 _ENDLESS = 700.0  # stands for the log excess supply where supply is infinite, or demand nil
 
@@ -59,17 +57,6 @@ class _Trial(NamedTuple):
     fresh: bool
 
 
-@shared
-def _margin(bound: float) -> float:
-    return _CLOSEST * max(abs(bound), 1e-3)
-
-
-@shared
-def inside(low: float, high: float, r: float) -> bool:
-    """Say whether an interest rate is far enough from its bounds to be told apart from them."""
-    return r - low >= _margin(low) and high - r > _margin(high)
-
-
 class Market:
     """Finds equilibria on one solver's grid, each predicted from the one before.
 
@@ -78,6 +65,10 @@ class Market:
 
     Derivatives are taken along the interest rate and then each parameter, four to a block.
     """
+
+    changes: list[Conditions]
+    _d_supply: list[float]
+    _theta: FloatArray
 
     def __init__(self, names: Sequence[str] = ()) -> None:
         self.names, self.iterations = tuple(names), 0
@@ -199,13 +190,11 @@ class Market:
         """Return a first interest rate, from the last one and the latest derivatives."""
         if math.isnan(self.r):
             return bracket.first_guess()
-        gap = self.bracket.high - self.r
+        growth = 0.0
         if self._anchor is not None:
             rise = float(self._anchor.d_r.dot(theta - self._theta))
-            widening = bracket.high - self.bracket.high - rise
-            gap *= math.exp(min(max(widening / self._anchor.gap, -1.0), 1.0))
-        gap = max(gap, _margin(bracket.high))
-        return bracket.high - min(gap, 0.999 * (bracket.high - bracket.low))
+            growth = (bracket.high - self.bracket.high - rise) / self._anchor.gap
+        return bracket.below_high(self.bracket.high - self.r, growth)
 
     def _search(self, r: float, tol: float) -> tuple[float, float]:
         """Return the last rate tried, and the step that is left."""
@@ -263,7 +252,7 @@ class Market:
         facts = (
             f"households hold {trial.supply:.6g} against a demand for assets of {trial.demand:.6g}"
         )
-        if r - low < _margin(low):
+        if r - low < margin(low):
             raise NoEquilibriumError(
                 f"No equilibrium: even at the lowest interest rate, {low:.6g}, {facts}. "
                 "Allow more borrowing, or raise the supply of assets."

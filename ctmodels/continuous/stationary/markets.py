@@ -129,9 +129,8 @@ class Markets:
         values = self._values(self.economy) + step[1:]
         self.economy = economy._at(**dict(zip(self.unknowns, values.tolist(), strict=True)))
         old, new = self.bracket, self.economy._bracket()
-        gap = old.high - self.r  # This moves in logs, by a factor of at most e.
-        gap *= math.exp(min(max((new.high - old.high - step[0]) / gap, -1.0), 1.0))
-        self.r, self.bracket = new.high - min(gap, 0.999 * (new.high - new.low)), new
+        gap = old.high - self.r
+        self.r, self.bracket = new.below_high(gap, (new.high - old.high - step[0]) / gap), new
 
     def _evaluate(self) -> tuple[FloatArray, FloatArray]:
         """Solve the households' problem here, and return the residuals and their Jacobian."""

@@ -6,10 +6,12 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ctmodels._numerics.jit import shared
+from ctmodels._numerics.jit import helper
 from ctmodels._typing import FloatArray
 from ctmodels.continuous.problem import HouseholdProblem
 from ctmodels.parameters import central_difference
+
+_CLOSEST = 1e-11  # of a bound's size: nearer than this, the distance has under five digits
 
 
 class Conditions(NamedTuple):
@@ -19,22 +21,34 @@ class Conditions(NamedTuple):
     demand: float
 
 
-@shared
+@helper
 def rate(low: float, high: float, t: float) -> float:
     """Return the interest rate at the position ``t`` in a :class:`Bracket`."""
     return high - (high - low) / (1.0 + math.exp(-t))
 
 
-@shared
+@helper
 def position(low: float, high: float, r: float) -> float:
     """Return the ``t`` of an interest rate."""
     return math.log((high - r) / (r - low))
 
 
-@shared
+@helper
 def rate_slope(low: float, high: float, r: float) -> float:
     """Return the derivative of the interest rate with respect to ``t``."""
     return -(high - r) * (r - low) / (high - low)
+
+
+@helper
+def margin(bound: float) -> float:
+    """Return how near an interest rate may come to a bound."""
+    return _CLOSEST * max(abs(bound), 1e-3)
+
+
+@helper
+def inside(low: float, high: float, r: float) -> bool:
+    """Say whether an interest rate is far enough from its bounds to be told apart from them."""
+    return r - low >= margin(low) and high - r > margin(high)
 
 
 class Bracket(NamedTuple):
@@ -60,6 +74,14 @@ class Bracket(NamedTuple):
     def slope(self, r: float) -> float:
         """Return the derivative of the interest rate with respect to ``t``."""
         return rate_slope(self.low, self.high, r)
+
+    def below_high(self, gap: float, growth: float) -> float:
+        """Return the rate whose distance from ``high`` is ``gap``, after a ``growth`` in its log.
+
+        The distance changes by a factor of at most e, and the rate stays above ``low``.
+        """
+        gap *= math.exp(min(max(growth, -1.0), 1.0))
+        return self.high - min(max(gap, margin(self.high)), 0.999 * (self.high - self.low))
 
     def first_guess(self) -> float:
         """Return a rate a little below the upper bound."""

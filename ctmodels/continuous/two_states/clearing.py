@@ -13,7 +13,7 @@ from ctmodels.continuous.scheme import hjb
 from ctmodels.continuous.scheme.arrays import Nodes
 from ctmodels.continuous.scheme.solver import ROUGH_STEP, STEP_TOLERANCE
 from ctmodels.continuous.stationary import market
-from ctmodels.continuous.stationary.prices import position, rate, rate_slope
+from ctmodels.continuous.stationary.prices import inside, position, rate, rate_slope
 from ctmodels.continuous.two_states.arrays import (
     ABOVE,
     BELOW,
@@ -124,7 +124,7 @@ def _next_rate(work: Work, k: int, limit: float, tight: float, batch: Batch) -> 
     if own[STEP] <= tight or abs(excess) > market.FAR:
         own[BELOW], own[ABOVE] = narrowed(own[BELOW], own[ABOVE], t, excess)
     new_t, own[REACH] = safeguarded(t, step, own[BELOW], own[ABOVE], own[REACH])
-    if not market.inside(low, high, rate(low, high, new_t)):
+    if not inside(low, high, rate(low, high, new_t)):
         own[STATUS] = DECLINED
         return
     _set_rate(work, k, rate(low, high, new_t), batch)
@@ -172,8 +172,8 @@ def search(
         steps += _solve_choices(nodes, work, centering, asked, cold and rates == 1, batch)
         stationary_law(nodes, work, centering, batch)
         excess = _review(work, limit, tight, tol)
-        # A good prediction needs one small step, for which the last derivative will do.
-        if not (predicted and rates == 1 and 0.0 <= excess < market.NEAR):
+        # A good prediction needs a small step or two, for which the last derivative will do.
+        if not (predicted and rates <= 2 and 0.0 <= excess < market.NEAR):
             for block in range(blocks):
                 differentiate(nodes, work, block, centering, batch)
                 excess = _review(work, limit, tight, tol)

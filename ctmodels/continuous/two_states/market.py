@@ -7,6 +7,7 @@ from typing import Any
 
 from ctmodels._numerics.jit import INTERPRETED, Direct
 from ctmodels._typing import FloatArray
+from ctmodels.continuous.problem import HouseholdProblem
 from ctmodels.continuous.scheme.solver import Solver
 from ctmodels.continuous.stationary.market import CLEARING_TOL, NO_PARAMETERS, Anchor, Market
 from ctmodels.continuous.stationary.prices import Bracket, Conditions
@@ -179,7 +180,7 @@ class TwoStateMarket(Market):
         self._compiled, self._has_slopes = True, slopes
         by_state = work.numbers[None, INCOME:JUMP, k].copy()
         own = (found[GAMMA], by_state[:, 2:], problem.generator, by_state[:, :2], found[INTEREST])
-        solver.problem = problem._make((*own, *problem[5:]))
+        solver.problem = HouseholdProblem(*own, *problem[5:])
         solver.mean = found[SUPPLY] + step * work.d_numbers.item(0, SUPPLY, k)
         solver.warm, solver.step = True, found[STEP]
         return True

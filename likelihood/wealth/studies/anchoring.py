@@ -95,6 +95,20 @@ def ignored_errors(model: Likelihood, study: str) -> Iterator[str]:
         )
 
 
+class Batched:
+    """A model's log-likelihood, which samplers and scans can tell what points come next."""
+
+    def __init__(self, model: Any) -> None:
+        self._model = model
+
+    def __call__(self, theta: Any) -> float:
+        return self._model.loglike(theta)
+
+    def expect(self, thetas: Any) -> None:
+        """Announce points: rows of values, or values by name."""
+        self._model._expect(thetas)
+
+
 def parameter_scale(value: float, bounds: tuple[float, float]) -> float:
     """Return the scale of a parameter: its distance to the nearest bound, or else its size."""
     nearest = min(value - bounds[0], bounds[1] - value)

@@ -82,6 +82,9 @@ class Thinned:
     def aggregates(self, theta: FloatArray) -> dict[str, float]:
         return {name: x + self._gaps[name] for name, x in self.coarse.aggregates(theta).items()}
 
+    def _expect(self, thetas: FloatArray) -> None:
+        self.coarse._expect(thetas)
+
     def reset(self) -> None:
         self.coarse.reset()
 

@@ -23,7 +23,7 @@ from likelihood.sampling import sample
 from likelihood.sampling._arviz import assemble, groups_of
 from likelihood.wealth.core import Likelihood
 from likelihood.wealth.result import WealthFit
-from likelihood.wealth.studies.anchoring import described, fits_poorly
+from likelihood.wealth.studies.anchoring import Batched, described, fits_poorly, ignored_errors
 from likelihood.wealth.studies.landscape import Peak, Thinned, cheapest, peaks
 from likelihood.wealth.studies.resuming import resumed
 from likelihood.wealth.studies.simulation import Population
@@ -89,26 +89,7 @@ def sample_posterior(
     checkpoint: PathLike | None = None,
     progress: bool = False,
 ) -> Any:
-    """Draw the free parameters from their posterior; without data, from their prior.
-
-    Parameters
-    ----------
-    model : WealthLikelihood
-    priors : mapping of str to frozen scipy.stats law, optional
-        Priors for some or all of the free parameters, in place of `default_priors`. Every prior
-        is truncated to the model's bounds.
-    fit : WealthFit, optional
-        The model's fit, around which the walkers start. It is made if it is not given.
-    ess, max_steps, ensembles, walkers, seed, n_jobs, scheduler, checkpoint, progress
-        As in `likelihood.sampling.sample`.
-
-    Returns
-    -------
-    ArviZ data
-        ``posterior`` has the parameters and, for each draw, the prices, aggregates and
-        inequality. ``posterior_predictive`` has the quantiles and Lorenz curves of simulated
-        samples, and ``observed_data`` those of the data.
-    """
+    """Do the work of :meth:`WealthLikelihood.sample`, which describes the arguments."""
     laws = default_priors(model)
     for name, law in (priors or {}).items():
         laws[_checks.choice("free parameter", name, model.free)] = law
@@ -123,8 +104,9 @@ def sample_posterior(
         source = model if own_grid else _source(model, optima, checkpoint)
         thinning = {} if source is model else {"thinned": source.every}
         doubts = [_POOR_FIT] if fits_poorly(fit) else []
+        doubts += ignored_errors(model, "The posterior")
     draws = sample(
-        source.loglike,
+        source.loglike if model.data is None else Batched(source),
         laws,
         start=start,
         cov=cov,

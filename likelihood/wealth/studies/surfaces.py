@@ -20,7 +20,7 @@ from likelihood.identification import Surface, distance
 from likelihood.identification.distances import METRICS
 from likelihood.wealth.core import Likelihood
 from likelihood.wealth.result import WealthFit
-from likelihood.wealth.studies.anchoring import described, parameter_scale
+from likelihood.wealth.studies.anchoring import Batched, described, parameter_scale
 from likelihood.wealth.studies.resuming import resumed
 
 CRITERIA = METRICS | {"loglike": "log-likelihood"}
@@ -101,7 +101,7 @@ def _scan(
     if not isinstance(axes, Mapping):
         names = [_checks.choice("free parameter", name, model.free) for name in axes or model.free]
         axes = {n: _axis(center[n], model.bounds[n], reach.get(n, math.inf), points) for n in names}
-    objective: Any = model.loglike if by_data else _Distance(model, center, criterion, own_grid)
+    objective: Any = Batched(model) if by_data else _Distance(model, center, criterion, own_grid)
     options = {"reset": (model if by_data else objective).reset, "settings": described(model)}
     return scan(objective, center, axes, label=label, maximize=by_data, **options, **run_options)
 
@@ -133,7 +133,13 @@ class _Distance:
     def __call__(self, point: dict[str, float]) -> float:
         return distance(self._reference, self._wealth(point), self._metric)
 
+    def expect(self, points: list[dict[str, float]]) -> None:
+        self._coming = points
+        if not self._own_grid:
+            self._model._expect(points)
+
     def reset(self) -> None:
+        self._coming = []
         self._model.reset()
         self._warm: Likelihood | None = None
         self._scales = np.zeros(2)
@@ -152,6 +158,8 @@ class _Distance:
         fresh = model.replace(economy=model.economy_at(point), grid=None)
         wealth, scales, _ = _solved(fresh, point)
         self._warm, self._scales = fresh, scales
+        if self._coming:
+            fresh._expect(self._coming)
         return wealth
 
 

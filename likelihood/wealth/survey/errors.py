@@ -40,7 +40,8 @@ def design_note(data: Observations, imputed: FloatArray | None) -> str:
     parts = design._parts() + ["the clusters"] * (
         data.clusters is not None and design.replicates is None
     )
-    note = f"Standard errors are sandwich estimates that allow for {' and '.join(parts)}."
+    listed = " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+    note = f"Standard errors are sandwich estimates that allow for {listed}."
     if design.copies > 1 and imputed is not None and imputed.size:
         note += f" By Rubin's rules, imputation makes up to {imputed.max():.0%} of a variance."
     return note

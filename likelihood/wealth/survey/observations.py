@@ -215,7 +215,8 @@ class Observations:
         """Return the sum of the rows' values in each cell of the flat table of counts."""
         firsts, sizes = self._rows_by_bin(grid, last)
         if self.classes is not None:
-            return np.bincount(self.cells(grid, last), values, sizes.size * self.class_count)
+            cells = self.cells(grid, last)
+            return np.asarray(np.bincount(cells, values, sizes.size * self.class_count), float)
         totals, held = np.zeros(sizes.size), sizes > 0
         totals[held] = np.add.reduceat(values, firsts[held])  # far quicker, as rows are sorted
         return totals
