@@ -1,6 +1,5 @@
 """The main job against the textbook baseline, and how its cost grows."""
 
-import itertools
 import os
 import subprocess
 import sys
@@ -23,13 +22,18 @@ FREE = ["gamma", "rho", "delta"]
 BATCH = 100
 
 
+def scattered(model):
+    """Return points about 0.5% apart."""
+    rng = np.random.default_rng(0)
+    return model.start * (1 + 0.0035 * rng.standard_normal((BATCH, model.start.size)))
+
+
 def nearby_points(model):
-    """Return a job that evaluates the likelihood and score at points about 0.5% apart."""
-    rng, size = np.random.default_rng(0), model.start.size
-    points = itertools.cycle(model.start * (1 + 0.0035 * rng.standard_normal((BATCH, size))))
+    """Return a job that evaluates the likelihood and score at each of those points in turn."""
+    points = scattered(model)
 
     def job():
-        for theta in itertools.islice(points, BATCH):
+        for theta in points:
             model.loglike(theta)
             model.score(theta)
 
@@ -40,11 +44,15 @@ def main_job() -> list[Row]:
     law = Aiyagari().solve(tol=1e-5).wealth
     small, survey, large = (law.rvs(size, seed=0) for size in (1_000, 50_000, 1_000_000))
     start = Aiyagari(gamma=3, rho=0.04, delta=0.08)
-    theirs, cold, few, many, fit = best_times(
+    model = WealthLikelihood(Aiyagari(), survey, FREE)
+    points = scattered(model)
+    theirs, cold, few, many, batch, values, fit = best_times(
         lambda: baseline.equilibrium(Aiyagari()),
-        lambda: [Aiyagari().solve() for _ in range(BATCH)],
+        lambda: [Aiyagari().solve().r for _ in range(BATCH)],
         nearby_points(WealthLikelihood(Aiyagari(), small, FREE)),
         nearby_points(WealthLikelihood(Aiyagari(), large, FREE)),
+        lambda: model.score_many(points),
+        lambda: model.loglike_many(points),
         lambda: WealthLikelihood(start, survey, FREE).fit(),
         repeats=9,
     )
@@ -52,6 +60,8 @@ def main_job() -> list[Row]:
         Row("Cold `Aiyagari().solve()`", cold / BATCH, PEER, theirs),
         Row("Likelihood and score, N = 1,000", few / BATCH, PEER, theirs),
         Row("Likelihood and score, N = 1,000,000", many / BATCH, PEER, theirs),
+        Row("The same in a batch, for each of 100 points", batch / BATCH, PEER, theirs),
+        Row("The likelihood alone in a batch", values / BATCH, PEER, theirs),
         Row("Three-parameter fit, N = 50,000", fit, PEER, theirs, "4 starts, errors, grid check"),
     ]
 
