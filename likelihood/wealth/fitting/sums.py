@@ -11,7 +11,7 @@ from ctmodels._numerics.jit import kernel
 from ctmodels._typing import FloatArray, IntArray
 
 MAX_EXPONENT = 600.0  # exp overflows at 709, and this leaves room for sums and products
-_TINY = 1e-300  # the least probability whose log is taken
+_TINY = 1e-290  # a smaller probability counts as none: a count divided by it could overflow
 
 
 @kernel(fastmath=True)
@@ -62,7 +62,7 @@ def log_probability(
     total, explained = 0.0, 0.0
     for q in range(counts.size):
         chance, count = max(flat[places[q]], _TINY if outliers else 0.0), counts[q]
-        if not chance > 0.0:
+        if not chance >= _TINY:
             return -math.inf, 0.0, slopes
         log, own = math.log(chance) + log_units[bins[q]] - log_kept, count
         if outliers:

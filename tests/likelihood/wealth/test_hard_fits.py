@@ -82,6 +82,15 @@ def test_a_hopeless_economy_gets_no_overflow_and_no_false_precision():
     assert fit.implied["std_error"][["r", "w"]].isna().tolist() == [True, False]
 
 
+def test_a_probability_too_small_to_divide_by_is_none():
+    from likelihood.wealth.fitting.sums import log_probability
+
+    data = (np.zeros(2), np.array([3.0, 40.0]), np.arange(2), np.arange(2), 0.0, 0.0)
+    assert log_probability(np.array([[1.0], [6e-317]]), *data)[0] == -np.inf
+    total, _, slopes = log_probability(np.array([[1.0], [1e-280]]), *data)
+    assert total == pytest.approx(40 * np.log(1e-280)) and slopes == pytest.approx([3, 4e281])
+
+
 def test_large_clusters_of_independent_households_raise_no_alarm():
     wealth = Aiyagari().solve().wealth.rvs(4000, seed=0)
     towns = WealthSample(wealth, clusters=np.arange(4000) // 20)
