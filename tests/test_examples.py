@@ -6,6 +6,7 @@ the data, published tables, and other programs' results.
 
 import ast
 import io
+import os
 import re
 import runpy
 import shutil
@@ -284,26 +285,24 @@ def test_replication_us_wealth(replicate):
     assert error == approx(ERRORS["gamma"], rel=0.05)
 
 
-def test_replication_earnings_process(replicate, monkeypatch):
-    monkeypatch.delenv("CTMODELS_DATA", raising=False)
+def test_replication_earnings_process(replicate):
     printed = replicate("earnings_process")
-    for name, truth in {"persistence": 0.9, "transitory_variance": 0.06}.items():
-        estimate, error = printed.cell("simulated_for_nlswork", name, "likelihood")
-        assert estimate == approx(truth, abs=3 * error) and error < 0.05 * truth
-
-
-def test_the_earnings_process_has_the_variance_of_real_wages(replicate, data_dir):
-    from statsmodels.formula.api import ols
-
-    printed, men = replicate("earnings_process"), pd.read_csv(data_dir / "wagepan.csv")
-    men = men[men["exper"] >= 1]
-    residuals = ols("lwage ~ C(year) + educ + exper + I(exper**2)", men).fit().resid
+    if "simulated_for_wagepan" in printed:
+        for name, truth in {"persistence": 0.9, "transitory_variance": 0.06}.items():
+            estimate, error = printed.cell("simulated_for_wagepan", name, "likelihood")
+            assert estimate == approx(truth, abs=3 * error) and error < 0.05 * truth
+        return
+    # Real wages have no true parameters, but the estimates must imply their residual variance.
+    men = pd.read_csv(Path(os.environ["CTMODELS_DATA"], "wagepan.csv")).query("exper >= 1")
+    wage, experience = men["lwage"], men["exper"]
+    regressors = np.c_[pd.get_dummies(men["year"]), men["educ"], experience, experience**2]
+    residuals = wage - regressors @ np.linalg.lstsq(regressors, wage)[0]
+    parts = ("innovation", "transitory", "fixed_effect", "initial")
+    names = ["persistence", *(f"{part}_variance" for part in parts)]
     rho, innovation, transitory, fixed, initial = (
-        printed.figure("wagepan", name, "likelihood")
-        for name in ["persistence"]
-        + [f"{part}_variance" for part in ("innovation", "transitory", "fixed_effect", "initial")]
+        printed.figure("wagepan", name, "likelihood") for name in names
     )
-    left = rho ** (2 * (men["exper"] - 1))
+    left = rho ** (2 * (experience - 1))
     variance = fixed + transitory + left * initial + (1 - left) * innovation / (1 - rho**2)
     assert variance.mean() == approx(residuals.var(), rel=0.05)
 
