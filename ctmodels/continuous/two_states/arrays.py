@@ -27,7 +27,8 @@ LOW, INCOME_POWER, DEMAND_POWER, SUPPLY = range(9, 13)
 # The rows that only ``numbers`` has: the rate's upper bound, the FIRST rate to try in a batch, and
 # the state of the search. TRUST bounds the factor by which a step changes marginal utility, and
 # STEP is the last relative change in consumption. BELOW, ABOVE and REACH are those of ``roots``.
-HIGH, FIRST, TRUST, STEP, BELOW, ABOVE, REACH, STATUS = range(13, 21)
+# LEAST is the least probability of any node that has some.
+HIGH, FIRST, TRUST, STEP, BELOW, ABOVE, REACH, LEAST, STATUS = range(13, 22)
 # LOST: the HJB equation was not solved. DECLINED: it was, but the general solver must go on.
 SEARCHING, FOUND, DECLINED, LOST = 0.0, 1.0, 2.0, 3.0
 

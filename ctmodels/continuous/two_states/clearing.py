@@ -27,6 +27,7 @@ from ctmodels.continuous.two_states.arrays import (
     INCOME,
     INCOME_POWER,
     INTEREST,
+    LEAST,
     LOST,
     LOW,
     REACH,
@@ -41,6 +42,7 @@ from ctmodels.continuous.two_states.arrays import (
 from ctmodels.continuous.two_states.sweeps import from_log_c, newton_step, stationary_law
 from ctmodels.continuous.two_states.tangents import differentiate
 
+_SMALLEST = 1e-250  # an equilibrium with a smaller probability needs a unit for each node
 _MAX_RATES, _MAX_STEPS = 12, 30  # of a search, and of one HJB solve: about thrice the usual
 
 
@@ -90,7 +92,7 @@ def _review(work: Work, limit: float, tight: float, tol: float) -> float:
             if not (math.isfinite(excess) and math.isfinite(own[SUPPLY])):
                 own[STATUS] = DECLINED
             elif own[STEP] <= tight and abs(step) <= tol:
-                own[STATUS] = FOUND
+                own[STATUS] = FOUND if own[LEAST] > _SMALLEST else DECLINED
             else:
                 own[STATUS], largest = (
                     SEARCHING,

@@ -6,7 +6,6 @@ and down, and ``N`` the inverse of its own block once the nodes above are gone. 
 determinant. A matrix is a tuple of its four entries, by rows.
 """
 
-import math
 from typing import Any
 
 from ctmodels._numerics.branchless import (
@@ -26,6 +25,7 @@ from ctmodels.continuous.two_states.arrays import (
     DOWN,
     GAMMA,
     INVERSE,
+    LEAST,
     STEP,
     SUPPLY,
     TRUST,
@@ -48,7 +48,6 @@ from ctmodels.continuous.two_states.options import (
 )
 from ctmodels.utility import utility_of
 
-_SMALLEST = 1e-250  # the least probability of a node; below it, each node needs its own unit
 Matrix = tuple[Any, Any, Any, Any]
 Pair = tuple[Any, Any]
 
@@ -208,7 +207,7 @@ def rising_share(nodes: Nodes, i: int, offset: Any) -> tuple[Any, Any, float]:
 
 @helper
 def stationary_law(nodes: Nodes, work: Work, centering: float, batch: Batch) -> None:
-    """Set the policy, the masses, the bins and ``SUPPLY``, which is NaN if masses underflow."""
+    """Set the policy, the masses, the bins, ``LEAST``, and ``SUPPLY``: NaN after an overflow."""
     numbers, factors = as_rows(work.numbers, batch), as_factors(work.chain, batch)
     c, policy = as_cells(work.c, batch), as_policy(work.policy, batch)
     mass, bins = as_cells(work.mass, batch), as_cells(work.bins, batch)
@@ -251,4 +250,4 @@ def stationary_law(nodes: Nodes, work: Work, centering: float, batch: Batch) -> 
             rising, staying, _ = rising_share(nodes, i, offset)
             bins[i, j], carried = carried + own * staying, own * rising
             mean += own * (nodes.wealth[i] + offset)
-    numbers[SUPPLY] = if_positive(least * scale - _SMALLEST, mean, math.nan)
+    numbers[SUPPLY], numbers[LEAST] = mean + total * 0.0, least * scale
