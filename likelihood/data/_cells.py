@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 import unicodedata
 from collections import Counter
@@ -129,7 +130,7 @@ def usual_kind(cells: Iterable[Any]) -> Kind:
     """What most of the filled cells are; "missing" if there are none."""
     cells = list(cells)
     if set(map(type, cells)) == {float}:
-        return "number" if any(cell == cell for cell in cells) else "missing"
+        return "missing" if all(map(math.isnan, cells)) else "number"
     seen = Counter(map(kind_of, cells))
     filled: tuple[Kind, ...] = ("number", "date", "text")
     kind = max(filled, key=seen.__getitem__)

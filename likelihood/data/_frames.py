@@ -35,15 +35,23 @@ def open_memory(source: Any, name: str, notes: list[str]) -> Sheet:
         if (summaries := _summaries(frame.index, categories)).any():
             notes.append(f"Skipped {counted(int(summaries.sum()), 'summary row')} of the index.")
             frame = frame[~summaries]
+    return sheet_of(frame, notes)
+
+
+def sheet_of(frame: pd.DataFrame, notes: list[str]) -> Sheet:
+    """A sheet over a frame that is in memory."""
 
     def frames(positions: list[int], size: int) -> Iterator[pd.DataFrame]:
-        return in_pieces(frame.iloc[:, positions], size)
+        every = positions == list(range(frame.shape[1]))
+        return in_pieces(frame if every else frame.iloc[:, positions], size)
 
     return typed_sheet([str(column) for column in frame.columns], len(frame), frames, notes)
 
 
 def in_pieces(frame: pd.DataFrame, size: int) -> Iterator[pd.DataFrame]:
     """The frame, so many rows at a time."""
+    if 0 < len(frame) <= size:
+        return iter([frame])
     return (frame.iloc[k : k + size] for k in range(0, len(frame), size))
 
 

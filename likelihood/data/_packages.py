@@ -14,7 +14,7 @@ from typing import IO, Any
 import pandas as pd
 
 from likelihood.data._bytes import damage_reported
-from likelihood.data._frames import in_pieces, typed_sheet, with_index_as_columns
+from likelihood.data._frames import in_pieces, sheet_of, typed_sheet, with_index_as_columns
 from likelihood.data._notes import in_full, quoted
 from likelihood.data._sheet import PREVIEW_ROWS, Sheet, optional_library, preview_rows
 from likelihood.data.options import ReadOptions, check_size
@@ -56,13 +56,12 @@ def open_stata(stream: IO[bytes], name: str, notes: list[str]) -> Sheet:
                     raise EOFError("rows are missing")
                 yield frame
 
-    def from_memory(positions: list[int], size: int) -> Iterator[pd.DataFrame]:
-        return in_pieces(whole[0].iloc[:, positions], size)
-
     # Each read by pandas has a cost for every column, so many columns are best read only once.
-    at_once = len(names) >= _MANY_COLUMNS and 0 < length <= _stata_rows(names)
-    whole = list(frames(list(range(len(names))), length)) if at_once else []
-    sheet = typed_sheet(names, length, from_memory if at_once else frames, notes)
+    if len(names) >= _MANY_COLUMNS and 0 < length <= _stata_rows(names):
+        (whole,) = frames(list(range(len(names))), length)
+        sheet = sheet_of(whole, notes)
+    else:
+        sheet = typed_sheet(names, length, frames, notes)
     sheet.value_labels = {k: labels[s] for k, s in enumerate(label_sets) if s in labels}
     return sheet
 
