@@ -29,8 +29,11 @@ def safeguarded(
     """Return the next point to try, and the next ``reach``.
 
     The step from ``x`` is cut to the length ``reach``, which then grows, so that a distant root is
-    found in few steps. A step that would leave the bracket goes to its middle instead.
+    found in few steps. A step that would leave the bracket goes to its middle instead, or,
+    if the bracket has only one end so far, halfway to that end.
     """
     cut = math.copysign(min(abs(step), reach), step)
     following = x + cut if low < x + cut < high else 0.5 * (low + high)
+    if math.isinf(following):
+        following = 0.5 * (x + (low if following > 0.0 else high))
     return following, _GROWTH * reach if abs(step) > reach else reach

@@ -182,7 +182,8 @@ class Likelihood:
         """Return :meth:`loglike` at many points, shape (points,).
 
         With two income states and no death, return risk, types or government, four economies are
-        solved at once. Any other economy is solved point by point.
+        solved at once. Any other economy is solved point by point. A point at which :meth:`loglike`
+        would raise an error ends the whole call with it.
 
         Parameters
         ----------

@@ -68,7 +68,10 @@ def hjb_source(
     jumps = J if _any(change.generator.reshape(change.generator.size)) else 0
     for j in range(J):
         d_income, d_discount = fours(change.income)[j], fours(change.discount)[j]
-        least = least_consumption(nodes, terms, j)
+        least, falling = least_consumption(nodes, terms, j), 1.0 * (terms.interest < 0.0)
+        pace = terms.discount[j] - terms.generator[j, j] - terms.interest * falling
+        d_pace = d_discount - d_generator[j, j] - d_interest * falling
+        d_least = (d_pace * (1.0 / pace) - d_gamma * per_gamma) * least
         for i in range(last + 1):
             move, lower = policy[i, j, MOVE], max(i - 1, 0)
             y, d_y = terms.income[j] + terms.interest * wealth[i], d_income + d_interest * wealth[i]
@@ -97,7 +100,8 @@ def hjb_source(
                     m = lower if option else i
                     p, log, spent, pay = slope[m, j], log_c[m, j], c[m, j], earned[m, j]
                 by_gamma = weight * utility_by_gamma(gamma, log, spent * p)
-                total += d_y * (weight * p + by_saving)
+                floored = option == 2 and y < least and terms.earnings[j] == 0.0
+                total += (d_least if floored else d_y) * (weight * p + by_saving)
                 total += d_gamma * (by_gamma + by_saving * spent * log * per_gamma)
                 if rich is not None:
                     if pay > 0.0:

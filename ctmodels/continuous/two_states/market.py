@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from ctmodels._numerics.jit import INTERPRETED, Direct
 from ctmodels._typing import FloatArray
 from ctmodels.continuous.problem import HouseholdProblem
@@ -46,6 +48,8 @@ class TwoStateMarket(Market):
     :meth:`polish`, in which the general solver confirms that the market clears.
     """
 
+    _model: Any = None  # the last economy that was given, from which a batch's are made
+
     def move_to(self, solver: Solver) -> None:
         """Go on with another solver, keeping the interest rate as the first guess."""
         super().move_to(solver)
@@ -53,10 +57,15 @@ class TwoStateMarket(Market):
         self._outcome = handover.Outcome.of(solver, len(self.names))
         self._d_bins = self._outcome.d_bins.reshape(-1, *solver.bins.shape)
         self._together: Work | None = None
-        self._stack: Stack | None = None
+        self.expect(np.empty((0, 0)), slopes=False)
         self._compiled = self._has_slopes = False  # said of the last equilibrium
         self._tol = math.inf
-        self._model: Any = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Point the work arrays at the solver's again, since a copy detaches views."""
+        vars(self).update(state)
+        if "solver" in state:
+            self.move_to(self.solver)
 
     def clear(
         self, economy: Any, tol: float = CLEARING_TOL, theta: FloatArray = NO_PARAMETERS
@@ -90,7 +99,8 @@ class TwoStateMarket(Market):
 
     def expect(self, thetas: FloatArray, *, slopes: bool) -> None:
         """Prepare to clear the last economy's market at other values of ``names``, a row each."""
-        self._expected, self._stack, self._solved = (thetas, slopes), None, range(0)
+        self._expected, self._solved = (thetas, slopes), range(0)
+        self._stack: Stack | None = None
 
     def take(self, k: int) -> bool:
         """Make row ``k`` the present equilibrium; false where that must be left to :meth:`clear`.

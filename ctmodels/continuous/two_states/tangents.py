@@ -67,7 +67,12 @@ def _source(
         feedback = by_saving(state, move, slope, other)
         by_income, by_gamma = slope + feedback, by_gamma + feedback * c * log_c / state.gamma
         total -= d.slack * (feedback * offset)
-    return total + (d.income + d.interest * nodes.wealth[i]) * by_income + d.gamma * by_gamma
+    by_resources = (d.income + d.interest * nodes.wealth[i]) * by_income
+    if any_positive(1e-300 - move.pace):  # The least consumption moves with the slack and gamma.
+        floored = if_positive(move.pace, 0.0, c - (state.income + state.interest * nodes.wealth[i]))
+        by_least = c * slope * (d.slack * state.slack - d.gamma / state.gamma)
+        by_resources = if_positive(floored, by_least, by_resources)
+    return total + by_resources + d.gamma * by_gamma
 
 
 @helper

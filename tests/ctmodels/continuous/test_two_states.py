@@ -1,5 +1,6 @@
 """The two-state kernels, alone and in lanes, against the general solver on the same grid."""
 
+import copy
 import math
 
 import numpy as np
@@ -127,3 +128,31 @@ def test_masses_too_small_for_one_unit_go_to_the_general_solver():
     assert theirs.solver.units[0, 0].min() < math.log(1e-300) and not ours._compiled
     assert_same(ours, theirs)
     assert_allclose(ours.solver.units[0, 0], theirs.solver.units[0, 0], atol=1e-9)
+
+
+@pytest.mark.parametrize("kind", [TwoStateMarket, Market])
+def test_derivatives_hold_where_a_state_has_no_income(kind):
+    """Consumption at the limit is then a floor, which moves with the parameters."""
+    income = PoissonIncome(levels=[0, 1], rates=[[0, 0.5], [0.05, 0]])
+    economy, names = Aiyagari(gamma=8, rho=0.02, income=income), ["gamma", "rho", "rate_0_1"]
+    grid = stretched_grid(0, 150, 300, 10)
+    for name, slope in zip(names, cleared(kind, economy, names, grid).d_r, strict=True):
+        value = economy.parameters[name]
+        up, down = (economy.replace(**{name: value * x}) for x in (1 + 1e-5, 1 - 1e-5))
+        rise = cleared(kind, up, names, grid).r - cleared(kind, down, names, grid).r
+        assert slope == pytest.approx(rise / (2e-5 * value), rel=1e-5)
+
+
+def test_a_step_past_the_only_end_of_a_bracket_is_no_lack_of_equilibrium(monkeypatch):
+    economy = Aiyagari(income=PoissonIncome(levels=[0.2, 1], rates=[[0, 1e-4], [1e-4, 0]]))
+    fast = economy.solve(tol=2e-3).r
+    monkeypatch.setattr("ctmodels.continuous.economies.wages.suits", lambda *_: False)
+    assert economy.solve(tol=2e-3).r == pytest.approx(fast, abs=1e-9)
+
+
+def test_a_copy_of_a_market_solves_into_its_own_solver():
+    names, grid, other = ["gamma"], stretched_grid(0, 40, 200, 10), Aiyagari(gamma=3)
+    twin = copy.deepcopy(cleared(TwoStateMarket, Aiyagari(), names, grid))
+    twin.clear(other, theta=np.array([3.0]))
+    twin.differentiate()
+    assert_same(twin, cleared(Market, other, names, grid), slopes=1e-4)
