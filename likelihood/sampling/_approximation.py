@@ -23,10 +23,10 @@ from likelihood.sampling._shapes import Ellipse, Mixture
 from likelihood.sampling._target import Prior
 
 MAX_TERMS = 130  # in a polynomial: a quartic in five parameters, or a quadratic in fourteen
-_POINTS_A_TERM = 1.5
+_POINTS_A_TERM = 1.5  # the fewest; without spare points a polynomial's error cannot be judged
 _ASTRAY = 1e5  # the log density below the best at which a point says nothing of the posterior
 _TRIALS = 1500  # the points from the mixture by which it is compared with the polynomials
-_REFITS = 8  # the most in one go
+_REFITS = 8  # of the mixture to one set of polynomials, at most
 # The efficiency of importance weights that is enough to fit the mixture to, and to stop fitting it.
 _EVEN, _SETTLED = 0.25, 0.55
 # The limits of s / g, over its mean. The floor keeps the mixture's heavy tails, in case the
@@ -62,7 +62,10 @@ class Polynomial:
         self.error = math.sqrt((left_out**2).mean())
 
     def __call__(self, z: FloatArray) -> FloatArray:
-        """Return the least and the most that the values may be; these part away from the points."""
+        """Return the least and the most that the values may be, shape (2, rows).
+
+        The gap between the two widens with the distance from the points that were fitted.
+        """
         scores = self._terms(z) @ self._basis
         leverage = (scores**2).sum(axis=1)
         doubt = self.error * (np.sqrt(leverage) + leverage)
@@ -191,6 +194,8 @@ def _best_polynomial(
     size, most = z.shape[1], min(len(z) / _POINTS_A_TERM, MAX_TERMS)
     if not (degrees := [k for k in (2, 3, 4) if math.comb(size + k, k) <= most]):
         return None
+    # A normal law's log density falls by about size / 2 across its bulk. Points far below that
+    # count for little, so that the fit is best where the mass is.
     weights = (1.0 + (log_posterior.max() - log_posterior) / (size + 2)) ** -2.0
     charts = [straightened]
     if ellipse := Ellipse.of(prior.transform.constrain(z), weights):

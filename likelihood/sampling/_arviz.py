@@ -49,11 +49,8 @@ def _scratch_cache() -> Iterator[None]:
 
 def write_netcdf(data: Any, path: PathLike, *, overwrite: bool = False) -> None:
     """Write ArviZ data atomically, by way of memory: HDF5 crashes when a disk refuses a write."""
-    import xarray
-
-    tree = xarray.DataTree.from_dict({"/": xarray.Dataset(attrs=data.attrs), **groups_of(data)})
     content: Any = io.BytesIO()
-    tree.to_netcdf(content, engine="h5netcdf")
+    _tree(groups_of(data), data.attrs).to_netcdf(content, engine="h5netcdf")
     with atomic_path(path, overwrite=overwrite) as scratch:
         scratch.write_bytes(content.getvalue())
 
@@ -62,6 +59,10 @@ def assemble(groups: Mapping[str, Any], attrs: Mapping[Any, Any]) -> Any:
     """Return xarray datasets as the installed ArviZ's container."""
     if arviz().__version__.startswith("0."):
         return arviz().InferenceData(attrs=dict(attrs), **groups)
+    return _tree(groups, attrs)
+
+
+def _tree(groups: Mapping[str, Any], attrs: Mapping[Any, Any]) -> Any:
     import xarray
 
     return xarray.DataTree.from_dict({"/": xarray.Dataset(attrs=attrs), **groups})

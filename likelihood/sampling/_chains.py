@@ -10,16 +10,20 @@ import numpy as np
 
 from ctmodels import __version__
 from ctmodels._typing import FloatArray
+from likelihood.sampling._approximation import Approximation
 from likelihood.sampling._arviz import by_walker, diagnose
-from likelihood.sampling._pilot import Pilot
 from likelihood.sampling._target import Prior
 from likelihood.sampling.draws import FORMAT, FORMAT_VERSION
 
-_RHAT = 1.01
-_FAILED_SHARE = 0.05
-_PRIOR_DRAWS = 4000
-_KEPT_STEPS = 1000
-_TEACHERS = 3
+_RHAT = 1.01  # the limit that Vehtari, Gelman, Simpson, Carpenter and Buerkner (2021) recommend
+_FAILED_SHARE = 0.05  # of the solves; more suggests that failures cut off part of the posterior
+_PRIOR_DRAWS = 4000  # for figures that compare the posterior with the prior
+_KEPT_STEPS = 1000  # a longer run is thinned to this many, which bounds the size of the result
+_TEACHERS = 3  # the other ensembles to whose draws one ensemble's moves are fitted
+_PILOTED_WARM_UP = 1  # walkers start at draws from the pilot's law, so one step is enough
+# A block adds a sixth to the run, which so overshoots its target by little. It ends in a test of
+# convergence and a checkpoint, so it is neither very short nor very long.
+_STEPS_PER_NEW_STEP, _LONGEST_BLOCK = 6, 300
 _EXPLORING_STEPS, _FOLLOWING_STEPS = 30, (18, 3)  # the shortest blocks; the first, and later ones
 # Exploring gives about this many effective draws a draw. A pilot's law that does no better, after
 # enough steps to tell, is given up.
@@ -29,12 +33,12 @@ _SLOW, _TRIAL_STEPS = 0.1, 40
 class Chains:
     """Every ensemble's history, as rows of shape (ensemble, step, walker, column).
 
-    With a `pilot` that succeeded, the walkers follow its law, and need only a few steps of warm-up.
-    Otherwise, or once that proves slow, they explore, and the first half of the steps is dropped.
+    With a `law` from the pilot run, the walkers follow it, and need next to no warm-up. Otherwise,
+    or once that proves slow, they explore, and the first half of the steps is dropped.
     """
 
-    def __init__(self, prior: Prior, ensembles: int, pilot: Pilot | None = None) -> None:
-        self._pilot = pilot
+    def __init__(self, prior: Prior, ensembles: int, law: Approximation | None = None) -> None:
+        self._law = law
         self.prior, self.ensembles, self.size = prior, ensembles, len(prior.names)
         self.blocks: list[tuple[int, int, int]] = []  # last step, solves, failures
         self.extras: list[str] | None = None
@@ -48,7 +52,7 @@ class Chains:
     @property
     def warm_up(self) -> int:
         half = self.steps // 2
-        return half if self._pilot is None else min(self._pilot.warm_up, half)
+        return half if self._law is None else min(_PILOTED_WARM_UP, half)
 
     @property
     def kept(self) -> FloatArray:
@@ -57,10 +61,10 @@ class Chains:
 
     def next_tasks(self) -> list[dict[str, Any]]:
         """Return the next block of each ensemble. Blocks lengthen with the run."""
-        law = None if self._pilot is None else self._pilot.law
+        law = self._law
         least = _EXPLORING_STEPS if law is None else _FOLLOWING_STEPS[self.steps > 0]
-        task: dict[str, Any] = {"steps": int(np.clip(self.steps // 6, least, 300)), "law": law}
-        task |= {"extras": self.extras, "last": None, "recent": None}
+        steps = int(np.clip(self.steps // _STEPS_PER_NEW_STEP, least, _LONGEST_BLOCK))
+        task = {"steps": steps, "law": law, "extras": self.extras, "last": None, "recent": None}
         if not self.steps:
             return [task] * self.ensembles
         return [
@@ -85,8 +89,8 @@ class Chains:
         self.blocks.append((self.steps, solves, failures))
         self._diagnose()
         draws = self.kept[..., 0].size
-        if self._pilot is not None and self.steps >= _TRIAL_STEPS and self.ess < _SLOW * draws:
-            self._pilot = None
+        if self._law is not None and self.steps >= _TRIAL_STEPS and self.ess < _SLOW * draws:
+            self._law = None
             self._diagnose()
 
     def _diagnose(self) -> None:

@@ -14,7 +14,9 @@ from likelihood._optimize.transform import Transform
 from likelihood.sampling._shapes import Ellipse
 from likelihood.sampling._target import Prior
 
-_OVERDISPERSION = 1.5
+_OVERDISPERSION = 1.5  # R-hat detects poor mixing only if walkers start wider than the posterior
+_UNKNOWN_VARIANCE = 0.01  # for an estimate without a standard error, as a share of the prior's
+_PRIOR_TAIL = 1e-4  # an estimate on or beyond a bound is moved in to this quantile of the prior
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,18 +41,18 @@ class Cloud:
             )
         transform, spread = prior.transform, prior.spread()
         # An estimate on or beyond a bound is infinitely far out in these coordinates.
-        low, high = prior.ppf(np.tile([[1e-4], [1 - 1e-4]], size))
+        low, high = prior.ppf(np.tile([[_PRIOR_TAIL], [1 - _PRIOR_TAIL]], size))
         inside = (theta > transform.lower) & (theta < transform.upper)
         estimate = transform.unconstrain(np.where(inside, theta, np.clip(theta, low, high)))
-        known = np.isfinite(np.diag(matrix)) & (np.diag(matrix) > 0)
-        center = _off_the_bounds(transform, theta, np.where(np.outer(known, known), matrix, 0.0))
+        has_error = np.isfinite(np.diag(matrix)) & (np.diag(matrix) > 0)
+        known = np.outer(has_error, has_error)
+        center = _off_the_bounds(transform, theta, np.where(known, matrix, 0.0))
         center = np.where(np.isnan(center), estimate, center)
         unit = transform.derivative(center) * spread
-        relative = np.where(
-            np.outer(known, known), matrix / np.outer(unit, unit), 0.01 * np.eye(size)
-        )
+        relative = np.where(known, matrix / np.outer(unit, unit), _UNKNOWN_VARIANCE * np.eye(size))
         variances, axes = np.linalg.eigh(np.nan_to_num(relative))
         variances = np.maximum(variances, 1e-20)
+        # Precisions add, and in these units the prior's is 1.
         root = spread[:, None] * axes * np.sqrt(variances / (1 + variances))
         return cls(prior=prior, estimate=estimate, center=center, root=_OVERDISPERSION * root)
 

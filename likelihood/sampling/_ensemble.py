@@ -17,7 +17,8 @@ from likelihood.sampling._moves import Moves, exploring, following
 from likelihood.sampling._shapes import Mixture, Straightening
 from likelihood.sampling._target import Derived, LogLikelihood, Prior, Target
 
-_ATTEMPTS = 40
+# Starting points that fail are drawn again, each time nearer the estimate by this factor.
+_ATTEMPTS, _SHRINK = 40, 0.8
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,7 +67,7 @@ class Stepper:
         }
 
     def probe(self, rows: FloatArray, _: np.random.Generator) -> FloatArray:
-        """Put the log posterior and log-likelihood before the last two columns of `rows`."""
+        """Solve at a pilot run's points; see `solve` in `run_pilot`."""
         z = rows[:, :-2]
         return np.hstack([z, self._target(None, [])(z), rows[:, -2:]])
 
@@ -95,7 +96,7 @@ class Stepper:
         found: list[FloatArray] = []
         for attempt in range(_ATTEMPTS):
             if law is None:
-                spread = [cloud.draw(self.walkers, rng, 0.8**attempt) for cloud in self.clouds]
+                spread = [cloud.draw(self.walkers, rng, _SHRINK**attempt) for cloud in self.clouds]
                 z = rng.permutation(np.vstack(spread))[: self.walkers]
             else:
                 z = law.draw(self.walkers, rng)[0]

@@ -12,13 +12,14 @@ from likelihood.sampling._approximation import Approximation
 from likelihood.sampling._shapes import Ellipse, Mixture, Straightening
 
 Moves = list[tuple[Any, float]]
+_LENGTH_SD = 0.4  # of a step, relative to its usual length: a ridge's width varies along it
 
 
 class StraightenedMove(moves.DEMove):
     """Differential evolution in straightened coordinates."""
 
     def __init__(self, straightening: Ellipse | Straightening) -> None:
-        super().__init__(sigma=0.4)  # steps of many lengths, for a ridge of varying width
+        super().__init__(sigma=_LENGTH_SD)
         self.straightening = straightening
 
     def get_proposal(self, s: FloatArray, c: list[FloatArray], random: Any) -> tuple[Any, Any]:
@@ -50,7 +51,7 @@ def following(law: Approximation, count: int, rng: np.random.Generator) -> Moves
 
 def exploring(law: Approximation | None, count: int, rng: np.random.Generator) -> Moves:
     """Return weighted moves for any posterior; plain ones until there is a `law` of its shape."""
-    plain = [(moves.DEMove(sigma=0.4), 0.1), (moves.StretchMove(), 0.05)]
+    plain = [(moves.DEMove(sigma=_LENGTH_SD), 0.1), (moves.StretchMove(), 0.05)]
     if law is None:
         return plain
     return [(IndependentMove(law, count, rng), 0.45), (_straightened(law.envelope), 0.4), *plain]

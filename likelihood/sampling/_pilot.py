@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,14 +16,6 @@ _ROUNDS, _LEAST_POINTS = 10, 60  # the most rounds, and the fewest points in one
 # The efficiency of the importance weights that a law must reach. At 0.95 one can still lack the far
 # end of a curved ridge, which walkers who follow it then seldom visit.
 _CLOSE = 0.98
-_WARM_UP = 1  # walkers start at draws from the law, and a chain's first row is a step later
-
-
-class Pilot(NamedTuple):
-    """A law that is close to the posterior, and the steps in which walkers close the gap."""
-
-    law: Approximation
-    warm_up: int
 
 
 def run_pilot(
@@ -33,12 +24,14 @@ def run_pilot(
     ensembles: int,
     walkers: int,
     seed: int,
-) -> Pilot | None:
+) -> Approximation | None:
     """Return an approximation, or None if none comes close.
 
     Each round solves at points from the law's envelope, whose heavy tails reach where the law may
-    be missing mass, and judges the law on them before it is fitted to them. `solve` takes batches
-    of rows (coordinates, two numbers), and puts the log posterior and log-likelihood in between.
+    be missing mass, and judges the law on them before it is fitted to them.
+
+    `solve` takes batches of rows (coordinates, the envelope's log density, the law's). It returns
+    them with the log posterior and the log-likelihood after the coordinates.
     """
     prior, size = clouds[0].prior, len(clouds[0].prior.names)
     if math.comb(size + 2, 2) > MAX_TERMS:
@@ -49,9 +42,9 @@ def run_pilot(
         rng = np.random.default_rng([seed, turn, 2])
         z, log_g = Approximation(prior, law.envelope).draw(points, rng)
         rows = np.vstack(solve(np.array_split(np.c_[z, log_g, law.log_density(z)], ensembles)))
-        reached, known = _closeness(*rows[:, [size, -2, -1]].T), np.vstack([known, rows[:, :-2]])
-        if turn and reached >= _CLOSE:
-            return Pilot(law, _WARM_UP)
+        if turn and _closeness(*rows[:, [size, -2, -1]].T) >= _CLOSE:
+            return law
+        known = np.vstack([known, rows[:, :-2]])
         if (better := law.improved(known, rng)) is None:
             break
         law = better
@@ -59,7 +52,10 @@ def run_pilot(
 
 
 def _closeness(log_p: FloatArray, log_g: FloatArray, log_q: FloatArray) -> float:
-    """Return the efficiency of the importance weights ``p / q``, from points drawn from ``g``."""
+    """Return the efficiency of the importance weights ``p / q``, from points drawn from ``g``.
+
+    That is their squared mean over their mean square: 1 if the law ``q`` is the posterior ``p``.
+    """
     if not np.isfinite(log_p).any():
         return 0.0
     mean, square, total = np.logaddexp.reduce([log_p, 2 * log_p - log_q, log_q] - log_g, axis=1)

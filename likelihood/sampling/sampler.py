@@ -121,11 +121,11 @@ def sample(
         described["optima"] = len(clouds)
     blocks = _Blocks(journal, described, root, n_jobs=n_jobs, scheduler=scheduler)
     with progress_bar(progress, ess, "Sampling") as report:
-        pilot = None
+        law = None
         if piloted:
             report(0, "pilot run")
-            pilot = run_pilot(clouds, partial(blocks.run, stepper.probe), ensembles, walkers, root)
-        chains = Chains(prior, ensembles, pilot)
+            law = run_pilot(clouds, partial(blocks.run, stepper.probe), ensembles, walkers, root)
+        chains = Chains(prior, ensembles, law)
         while chains.steps < max_steps and not chains.reached(ess):
             chains.extend(blocks.run(stepper, chains.next_tasks()), max_steps)
             report(min(chains.ess, ess), chains.status())

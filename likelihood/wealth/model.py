@@ -58,7 +58,7 @@ class WealthLikelihood(Likelihood):
     Attributes
     ----------
     nobs : int
-        The number of rows fitted.
+        The number of rows fitted. An imputed household has a row in each imputation.
     effective_size : float
         What the weights sum to.
     start : ndarray

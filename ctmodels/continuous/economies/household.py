@@ -17,7 +17,7 @@ from ctmodels.continuous.results.solution import Solution
 from ctmodels.continuous.stationary.refinement import DEFAULT_TOL, at_prices, solve_on_some_grid
 from ctmodels.errors import InputError, NoEquilibriumError
 
-_MAX_TYPES = 100
+_MAX_TYPES = 100  # each is a household problem of its own, solved at every interest rate
 _MEAN_WEALTH = 4.0  # a first guess, in years of income
 
 
@@ -158,7 +158,8 @@ class Household(Governed, Lives):
         a = _checks.array("wealth", wealth).reshape(-1, 1)
         rest = self.borrowing_wedge * np.minimum(a, 0.0)
         if (state := self.government) is not None:
-            # The linear part takes the taxes of the very rich from all wealth, so give some back.
+            # The linear part taxes all wealth as it does that of the very rich. So give back the
+            # tax on the interest on debts, and the tax on wealth below the exemption.
             rest += state.capital_tax * self.r * np.minimum(a, 0.0)
             rest += state.wealth_tax * np.minimum(a, state.wealth_exemption)
         return self._linear_resources(a) + rest

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     import pandas as pd
     import sparse
 
-_STEP = 1e-4  # in the log of the disutility of hours
+_STEP = 1e-4  # of the central difference in the log of the disutility of hours
 
 
 @checked

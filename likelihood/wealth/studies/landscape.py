@@ -14,13 +14,13 @@ from ctmodels.errors import ModelError
 from likelihood.wealth.core import Likelihood
 from likelihood.wealth.result import WealthFit
 
-_MOST_OPTIMA = 6
+_MOST_OPTIMA = 6  # each adds its own points to every round of the pilot run
 _HOPELESS = 20.0  # the log-likelihood below the best at which no width makes up for an optimum
 _APART = 3.0  # the standard errors within which two optima count as one
 # A coarser grid may miss the log-likelihood by this much at so many standard errors. A posterior's
 # s.d. is then wrong by about 1%, which is half of its Monte Carlo error with 1,000 effective draws.
 _MISS, _REACH = 0.05, 2.0
-_FEWEST_CELLS = 40
+_FEWEST_CELLS = 40  # a coarser grid is not tried
 
 
 class Peak(NamedTuple):
@@ -28,6 +28,11 @@ class Peak(NamedTuple):
 
     theta: FloatArray
     cov: FloatArray
+
+    def standardised(self) -> tuple[FloatArray, FloatArray]:
+        """Return the standard errors and the correlation matrix."""
+        errors = np.sqrt(self.cov.diagonal())
+        return errors, self.cov / np.outer(errors, errors)
 
 
 def peaks(model: Likelihood, fit: WealthFit) -> list[Peak]:
@@ -42,7 +47,11 @@ def peaks(model: Likelihood, fit: WealthFit) -> list[Peak]:
 
 
 def _peak(model: Likelihood, theta: FloatArray) -> Peak:
-    """Return the law from the information. Off a bound the density falls at the score's rate."""
+    """Return the normal law whose precision is Fisher's information.
+
+    From an estimate on a bound the density falls exponentially, at the rate of the score. So the
+    squared score adds to that parameter's precision.
+    """
     bound = (theta <= model.transform.lower) | (theta >= model.transform.upper)
     precision = model.information(theta)
     if bound.any():
@@ -53,9 +62,10 @@ def _peak(model: Likelihood, theta: FloatArray) -> Peak:
 
 
 def _distance(theta: FloatArray, peak: Peak) -> float:
-    errors = np.sqrt(peak.cov.diagonal())
+    """Return the Mahalanobis distance from a peak, in standard errors."""
+    errors, correlation = peak.standardised()
     gap = (theta - peak.theta) / errors
-    return math.sqrt(abs(gap @ np.linalg.solve(peak.cov / np.outer(errors, errors), gap)))
+    return math.sqrt(abs(gap @ np.linalg.solve(correlation, gap)))
 
 
 class Thinned:
@@ -114,7 +124,7 @@ def cheapest(model: Likelihood, optima: Sequence[Peak]) -> Any:
 
 def _around(peak: Peak) -> FloatArray:
     """Return the points that are `_REACH` standard errors along each principal axis, both ways."""
-    errors = np.sqrt(peak.cov.diagonal())
-    variances, axes = np.linalg.eigh(peak.cov / np.outer(errors, errors))
+    errors, correlation = peak.standardised()
+    variances, axes = np.linalg.eigh(correlation)
     steps = _REACH * (axes * np.sqrt(np.abs(variances))).T * errors
     return peak.theta + np.vstack([steps, -steps])

@@ -45,8 +45,9 @@ _LOGNORMAL = {
     "return_sd": (0.15, 0.75),
     "death_rate": (0.02, 0.5),
 }
-_BETA = {"alpha": (2.0, 3.0), "beta": (19.0, 1.0)}
+_BETA = {"alpha": (2.0, 3.0), "beta": (19.0, 1.0)}  # beta laws, with means of 0.4 and 0.95
 _LEVELS = np.array([1, 2.5, 5, *range(10, 100, 5), 97.5, 99, 99.5, 99.9]) / 100
+# The posterior-predictive samples: how many, and a cap on their size that bounds the time taken.
 _REPLICATES, _LARGEST_REPLICATE = 100, 200_000
 _POOR_FIT = (
     "The economy fits these data poorly, and a posterior takes it to be true: its intervals may "
@@ -98,10 +99,10 @@ def sample_posterior(
     if model.data is None:
         source: Any = model.replace() if model.macro else _WithoutData(model)
     else:
-        own_grid = model._given_grid is not None
+        grid_is_given = model._given_grid is not None
         model, fit = resumed(model, fit, checkpoint, n_jobs=n_jobs, scheduler=scheduler)
         (start, cov), *rivals = optima = peaks(model, fit)
-        source = model if own_grid else _source(model, optima, checkpoint)
+        source = model if grid_is_given else _source(model, optima, checkpoint)
         thinning = {} if source is model else {"thinned": source.every}
         doubts = [_POOR_FIT] if fits_poorly(fit) else []
         doubts += ignored_errors(model, "The posterior")

@@ -27,6 +27,7 @@ CRITERIA = METRICS | {"loglike": "log-likelihood"}
 Axes = Mapping[str, ArrayLike] | Sequence[str] | None
 
 _ROUGH = 3e-3  # a grid error that is common to neighbouring points, and cancels in their distance
+_REACH = 4.0  # standard errors on each side of an estimate; the log-likelihood falls by 8 or more
 _DRIFT = math.log(1.5)  # how far the scale of wealth may move before the grid is chosen anew
 
 
@@ -92,16 +93,17 @@ def _scan(
 ) -> list[Surface]:
     label = CRITERIA[_checks.choice("criterion", criterion, CRITERIA)]
     points = _checks.count("points", points, at_least=2, at_most=1001)
-    own_grid, by_data = model._given_grid is None, criterion == "loglike"
+    may_regrid, by_data = model._given_grid is None, criterion == "loglike"
     center = dict(zip(model.free, model.start.tolist(), strict=True))
     reach: dict[str, float] = {}
     if by_data or model.data is not None:
         model, fit = resumed(model, fit, run_options.get("checkpoint"))
-        center, reach = fit.params.to_dict(), (4 * fit.bse.dropna()).to_dict() if by_data else {}
+        center = fit.params.to_dict()
+        reach = (_REACH * fit.bse.dropna()).to_dict() if by_data else {}
     if not isinstance(axes, Mapping):
         names = [_checks.choice("free parameter", name, model.free) for name in axes or model.free]
         axes = {n: _axis(center[n], model.bounds[n], reach.get(n, math.inf), points) for n in names}
-    objective: Any = Batched(model) if by_data else _Distance(model, center, criterion, own_grid)
+    objective: Any = Batched(model) if by_data else _Distance(model, center, criterion, may_regrid)
     options = {"reset": (model if by_data else objective).reset, "settings": described(model)}
     return scan(objective, center, axes, label=label, maximize=by_data, **options, **run_options)
 
@@ -119,14 +121,14 @@ class _Distance:
     """
 
     def __init__(
-        self, model: Likelihood, center: dict[str, float], metric: str, own_grid: bool
+        self, model: Likelihood, center: dict[str, float], metric: str, may_regrid: bool
     ) -> None:
-        if own_grid and model._problem.tail.unbounded:  # One grid in logs suits every scale.
-            own_grid, grid = False, model._given_grid
+        if may_regrid and model._problem.tail.unbounded:  # One grid in logs suits every scale.
+            may_regrid, grid = False, model._given_grid
             model = model.replace(
                 grid=model._problem.model().accurate_grid(_ROUGH) if grid is None else grid
             )
-        self._model, self._metric, self._own_grid = model.replace(data=None), metric, own_grid
+        self._model, self._metric, self._may_regrid = model.replace(data=None), metric, may_regrid
         self.reset()
         self._reference = self._wealth(center)
 
@@ -135,7 +137,7 @@ class _Distance:
 
     def expect(self, points: list[dict[str, float]]) -> None:
         self._coming = points
-        if not self._own_grid:
+        if not self._may_regrid:
             self._model._expect(points)
 
     def reset(self) -> None:
@@ -146,7 +148,7 @@ class _Distance:
 
     def _wealth(self, point: dict[str, float]) -> WealthDistribution:
         model = self._model
-        if not self._own_grid or model._problem.joint is not None:
+        if not self._may_regrid or model._problem.joint is not None:
             return model.wealth(point)
         if not model._problem.model().exact or model.scheme != "centered":
             return model.economy_at(point).solve().wealth

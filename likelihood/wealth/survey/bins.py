@@ -52,7 +52,7 @@ class SurveyBins(NamedTuple):
             top -= 1e-9 * (top - data.limit) if data.censor_point is None else 0.0
             ideal = _spaced(data.limit, data.typical, top, error, data.below == "drop")
             inner = data.between_answers(ideal)
-        edges = np.append(inner, 2.0 * inner[-1] - inner[0])
+        edges = _with_top_bin(inner)
         return cls(edges, error, effective_sizes(data, edges) if efficient else None)
 
     @classmethod
@@ -61,13 +61,18 @@ class SurveyBins(NamedTuple):
         limit = float(law.edges[0])
         typical, top = law.above_limit().median() - limit, float(law.ppf(1.0 - _RAREST))
         inner = _spaced(limit, typical, top * math.exp(error), error, drop)
-        return cls(np.append(inner, 2.0 * inner[-1] - inner[0]), error)
+        return cls(_with_top_bin(inner), error)
 
     def transfer(self, grid: FloatArray) -> FloatArray:
         """Return the chance that wealth in each cell of a grid is reported in each bin."""
         above = np.pad(reported_above(grid, self.edges[:-1], self.error), ((1, 1), (0, 0)))
         above[0] = 1.0
         return np.maximum(-np.diff(above, axis=0), 0.0)
+
+
+def _with_top_bin(edges: FloatArray) -> FloatArray:
+    """Add an edge for the top bin. That bin is open, so any edge above the others will do."""
+    return np.append(edges, 2.0 * edges[-1] - edges[0])
 
 
 def _spaced(limit: float, typical: float, top: float, error: float, drop: bool) -> FloatArray:

@@ -64,5 +64,7 @@ def design_doubts(data: Observations) -> Iterator[str]:
                 "variance is unknown. Each is compared with the whole sample, which overstates "
                 "the errors. Merge it with a similar stratum."
             )
-        if (freedom := int(sizes.sum() - np.count_nonzero(sizes))) < _FEW <= (data.groups or _FEW):
+        freedom = int(sizes.sum() - np.count_nonzero(sizes))
+        few_clusters = data.groups is not None and data.groups < _FEW  # That has its own warning.
+        if freedom < _FEW and not few_clusters:
             yield f"The strata leave {freedom} degrees of freedom, so the errors are noisy."

@@ -15,7 +15,8 @@ from likelihood.wealth.survey.bins import SurveyBins
 _RANGES = 12  # edges above zero; with sixty bins of illiquid wealth, more would leave most empty
 _NEXT_TO_NOTHING = 0.1  # of the median holding: less than this, or so small a debt, is one range
 _TOP = 0.99  # the quantile above which all is one range
-_DEBT_RANGES = 3
+_DEBT_RANGES = 3  # edges below zero, where households may borrow
+_NOBODY = 1e-6  # a smaller share of households with liquid wealth has no quantiles worth the name
 
 
 class JointBins(NamedTuple):
@@ -44,7 +45,7 @@ class JointBins(NamedTuple):
     @classmethod
     def of_law(cls, liquid: WealthDistribution, bins: SurveyBins) -> "JointBins":
         """Return the bins for a large sample of an economy with this law of liquid wealth."""
-        if (holders := liquid.sf(0.0)) < 1e-6:
+        if (holders := liquid.sf(0.0)) < _NOBODY:
             raise InputError("Nobody holds liquid wealth here. Raise r, or the risk to income.")
         typical, top = liquid.ppf(1.0 - holders * np.array([0.5, 1.0 - _TOP]))
         return cls._spaced(typical, top * math.exp(bins.error), bins, liquid.edges[0])

@@ -13,6 +13,7 @@ from likelihood.wealth.survey.observations import Observations
 
 _FINE_CELLS = 400  # on each side of zero, in the law of what a survey would find
 _SMALLEST = 1e-4  # its first edge above zero, as a share of the median
+_REACH = 3.0  # its last edge lies this many standard deviations of the error past the grid's
 
 
 def reported_above(grid: FloatArray, points: FloatArray, error: float) -> FloatArray:
@@ -56,7 +57,7 @@ def as_reported(
     """
     if not error and math.isinf(top):
         return law
-    limit, reach = float(law.edges[0]), float(law.edges[-1]) * math.exp(3.0 * error)
+    limit, reach = float(law.edges[0]), float(law.edges[-1]) * math.exp(_REACH * error)
     least = _SMALLEST * (law.above_limit().median() - limit)
     edges = np.append(0.0, np.geomspace(least, max(min(top, reach), 2.0 * least), _FINE_CELLS))
     if limit < 0:

@@ -13,7 +13,9 @@ from likelihood.data.inspection.wealth import WealthInspection
 from likelihood.data.sample import WealthSample
 from likelihood.data.variance import Variance, linear_variance
 
-_INCOME_CLASSES = 40
+# Log income is counted in classes of equal width between two quantiles, and an open one at each
+# end, so that a few extreme incomes do not stretch them all.
+_INCOME_CLASSES, _INCOME_RANGE = 40, (0.005, 0.995)
 
 
 class Observations:
@@ -64,14 +66,21 @@ class Observations:
         self.classes, self.class_count, self.income_edges = self._classify()
         top = self.wealth[-1] if top_censor is None else self.quantile(top_censor)
         self.cap = None if found is None else found.cap
-        if self.cap is not None:
+        if self.cap is not None:  # Censor just below it, so that those at the cap count as above.
             top = min(top, self.cap - 1e-7 * (self.cap - limit))
         self.censor_point = top if self.wealth[self._first_above] < top < self.wealth[-1] else None
 
     @property
     def rounded(self) -> bool:
         """Whether some answers stand for intervals."""
-        return self.found is not None and self.found.lower is not None
+        return self._intervals is not None
+
+    @property
+    def _intervals(self) -> tuple[FloatArray, FloatArray] | None:
+        """The least and the most wealth that rounds to each answer, if any are rounded."""
+        if self.found is None or self.found.lower is None or self.found.upper is None:
+            return None
+        return self.found.lower, self.found.upper
 
     def _placed(self, weights: FloatArray) -> tuple[float, FloatArray]:
         """Return the floor, and each row's wealth."""
@@ -79,12 +88,13 @@ class Observations:
             edges = self.brackets.edges
             above = edges[np.isfinite(edges) & (edges > self.limit)]
             return float(above[0]) if above.size else math.inf, self.sample.wealth
-        if self.found is None or self.found.lower is None or self.found.upper is None:
+        if self._intervals is None:
             return self.limit, self.sample.wealth
-        wealth, lower, upper = self.sample.wealth.copy(), self.found.lower, self.found.upper
+        wealth, (lower, upper) = self.sample.wealth.copy(), self._intervals
         straddles = (lower <= self.limit) & (upper > self.limit)
         rows = np.flatnonzero((upper > lower) & np.isfinite(upper) & (weights > 0) & ~straddles)
         rows = rows[np.argsort(wealth[rows], kind="stable")]
+        # Rows with the same answer divide its interval among them, in proportion to their weights.
         _, first, answer = np.unique(wealth[rows], return_index=True, return_inverse=True)
         ahead = weights[rows].cumsum() - weights[rows]
         share = ahead - ahead[first][answer] + 0.5 * weights[rows]
@@ -99,7 +109,7 @@ class Observations:
         if (design := self.sample.design) is not None and design.frequencies is not None:
             squares = squares / design.frequencies[self.rows]
         # Without clusters to tie them together, a household's imputations still count as one.
-        self.groups, by_unit = None, squares * (1 if design is None else design.copies)
+        self.groups, by_unit = None, squares * self.imputations
         if self.brackets is not None:
             whole = weights[0] / self.brackets.shares[self.rows[0]]
             by_unit = squares = whole * weights / self.brackets.effective_sizes[self.rows]
@@ -115,7 +125,10 @@ class Observations:
 
     @property
     def households(self) -> int:
-        """The number of rows that are fitted, or of the households behind the brackets."""
+        """The number of rows that are fitted, or of the households behind the brackets.
+
+        A household has a row in each imputation, and so counts that many times.
+        """
         if (design := self.sample.design) is not None and design.frequencies is not None:
             return int(design.frequencies[self.rows].sum())
         if self.brackets is None:
@@ -123,11 +136,16 @@ class Observations:
         sampled = self.brackets.shares * self.brackets.effective_sizes
         return round(self.brackets.households * sampled[self.rows].sum() / sampled.sum())
 
+    @property
+    def imputations(self) -> int:
+        """The number of completed copies of the data; 1 if nothing was imputed."""
+        return 1 if self.sample.design is None else self.sample.design.copies
+
     def between_answers(self, edges: FloatArray) -> FloatArray:
         """Return edges from the floor up, moved so that they cut few rounded answers in two."""
-        if self.found is None or self.found.lower is None or self.found.upper is None:
+        if self._intervals is None:
             return edges
-        lower, upper, moved = self.found.lower, self.found.upper, edges.copy()
+        (lower, upper), moved = self._intervals, edges.copy()
         for k, edge in enumerate(edges):
             if (cut := np.flatnonzero((lower < edge) & (edge < upper) & np.isfinite(upper))).size:
                 widest = cut[np.argmax(upper[cut] - lower[cut])]
@@ -155,7 +173,7 @@ class Observations:
         if not (some := income[self.rows] > 0).any():
             raise InputError("No household that is fitted has a positive income. Check --income.")
         logs, classes = np.log(income[self.rows][some]), np.full(some.size, _INCOME_CLASSES)
-        low, high = np.quantile(logs, [0.005, 0.995])
+        low, high = np.quantile(logs, _INCOME_RANGE)
         edges = np.linspace(low, high, _INCOME_CLASSES - 1)
         classes[some] = edges.searchsorted(logs)
         self.no_income = float(self.weights[~some].sum() / self.size)
