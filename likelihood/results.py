@@ -98,7 +98,7 @@ class Estimate(Summarised):
     def summary(self) -> Summary:
         """Return the estimates, the measures of fit and every warning, as text."""
         state = "converged" if self.converged else "NOT CONVERGED"
-        size = f"{self.nobs:,} observations, " if self.nobs else ""  # Moments may come without one.
+        size = f"{self._sample_size()}, " if self.nobs else ""  # Moments may come without one.
         return Summary.of(
             _text.for_terminal(f"{self.method}: {size}{state}"),
             *self._tables(),
@@ -106,6 +106,9 @@ class Estimate(Summarised):
             _text.format_notes("Notes", self.notes),
             _text.format_notes("Warnings", self.warnings),
         )
+
+    def _sample_size(self) -> str:
+        return f"{self.nobs:,} observations"
 
     def _tables(self) -> list[str]:
         """Return the blocks of the summary that show the estimates."""

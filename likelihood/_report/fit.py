@@ -27,11 +27,11 @@ def findings(fit: Any) -> Iterator[str]:
     named = [_phrase(name, *row.iloc[:2]) for name, row in table.iterrows()]
     if len(named) <= _MOST_NAMED:
         yield (
-            f"From {fit.nobs:,} observations{state}, the estimates (and standard errors) are: "
+            f"From {fit._sample_size()}{state}, the estimates (and standard errors) are: "
             f"{'; '.join(named)}."
         )
     else:
-        yield f"{len(named)} parameters were estimated from {fit.nobs:,} observations{state}."
+        yield f"{len(named)} parameters were estimated from {fit._sample_size()}{state}."
     implied = journal.implied(fit, ["r", "capital_output", "mpc", "tail_exponent"])
     if len(implied):
         yield f"They imply: {'; '.join(_phrase(name, *row) for name, row in implied.iterrows())}."

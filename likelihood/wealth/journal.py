@@ -70,8 +70,10 @@ def latex(fit: Any) -> str:
         if len(table):
             lines += [r"\midrule", rf"\multicolumn{{5}}{{@{{}}l}}{{\textit{{{title}}}}} \\"]
             lines += [_row(name, *cells) for name, *cells in table.itertuples(name=None)]
+    copies = fit.statistics.get("imputations", 1)
+    unit = "Observations" if copies == 1 else f"Households, imputed {copies} times"
     totals = [
-        ("Observations", "$N$", f"{fit.nobs:,}"),
+        (unit, "$N$", f"{round(fit.nobs / copies):,}"),
         ("Effective sample size", "", f"{fit.statistics['effective_size']:,.0f}"),
         ("Log-likelihood", "", f"{fit.llf:,.1f}"),
     ]

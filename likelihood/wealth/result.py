@@ -58,8 +58,8 @@ class WealthFit(Estimate):
         ``llf``, ``aic``, ``bic``; ``effective_size``, to which the weights are scaled;
         ``ks_distance``, the largest gap between the two distribution functions; ``grid_shift``,
         the largest move of an estimate, in standard errors, when the grid's cells are halved. Where
-        they apply, also the ``deviance`` on so many ``bins``, and ``states_shift``, the like move
-        when the income states are doubled.
+        they apply, also the ``deviance`` on so many ``bins``; ``states_shift``, the like move when
+        the income states are doubled; and the number of ``imputations``.
     """
 
     _OBTAINED = "WealthLikelihood(economy, data).fit() returns one."
@@ -236,6 +236,12 @@ class WealthFit(Estimate):
         share = settings["top_censor"]
         top = "not censored" if share is None else f"censored at its {share:g} quantile"
         return [*lines, f"Wealth at or below the borrowing limit is {bottom}; the top is {top}."]
+
+    def _sample_size(self) -> str:
+        if (copies := self.statistics.get("imputations", 1)) == 1:
+            return super()._sample_size()
+        # Where rows at the limit are dropped, imputations differ in size, and this is their mean.
+        return f"{round(self.nobs / copies):,} households imputed {copies} times"
 
     def _details(self) -> list[str]:
         by_type = [name for name in self.implied.index if name.startswith("type_")]

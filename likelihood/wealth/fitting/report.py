@@ -141,6 +141,8 @@ class FitReport:
             "grid_shift": self.maximum.grid_shift,
             "iterations": self.maximum.optimum.iterations,
         }
+        if self.data.imputations > 1:
+            numbers["imputations"] = self.data.imputations
         if self.problem.bins is not None:
             point = self.objective(self.theta)
             numbers |= {"deviance": point.deviance(), "bins": int((point.expected > 0).sum())}

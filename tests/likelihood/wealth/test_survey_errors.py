@@ -45,6 +45,9 @@ def test_the_errors_are_rubins_of_separate_fits(law, tmp_path):
     assert fit.bse.to_numpy() == pytest.approx(rubin.to_numpy(), rel=0.07)
     assert (abs(fit.params - params.mean()) < 0.1 * fit.bse).all()
     assert fit.statistics["effective_size"] == pytest.approx(N)
+    assert fit.nobs == 5 * N and "3,000 households imputed 5 times, conv" in fit.summary()
+    assert "Households, imputed 5 times & $N$ & $3{,}000$" in fit.to_latex()
+    assert "3,000 observations, conv" in each[0].summary()
     fit.save(tmp_path / "fit.json")
     assert WealthFit.load(tmp_path / "fit.json").summary() == fit.summary()
 
