@@ -109,17 +109,21 @@ def other_economies() -> list[Row]:
 def commands() -> list[Row]:
     with tempfile.TemporaryDirectory() as cache:
 
-        def command(*arguments):
-            line = [sys.executable, "-m", "likelihood.cli", *map(str, arguments)]
+        def command(*arguments, program=("-m", "likelihood.cli")):
+            line = [sys.executable, *program, *map(str, arguments)]
             start = time.perf_counter()
             # An installed package has its bytecode, so a checkout must be allowed to keep its own.
             environment = os.environ | {"NUMBA_CACHE_DIR": cache, "PYTHONDONTWRITEBYTECODE": ""}
             subprocess.run(line, check=True, capture_output=True, env=environment)
             return time.perf_counter() - start
 
+        first = command("fit")
+        later, imports = best_times(
+            lambda: command("fit"), lambda: command(program=("-c", "import numba, pandas"))
+        )
         rows = [
-            Row("`ctmodels fit`, first run", command("fit"), note="with compilation"),
-            Row("`ctmodels fit`, later runs", min(command("fit") for _ in range(3))),
+            Row("`ctmodels fit`, first run", first, note="with compilation"),
+            Row("`ctmodels fit`, later runs", later, "importing numba and pandas", imports),
             Row("`ctmodels --help`", min(command("--help") for _ in range(3))),
         ]
         survey = Path(os.environ.get("CTMODELS_DATA", ""), "scf_2013.csv.gz")

@@ -132,6 +132,13 @@ class BatchedLaw(BinnedLaw, Protocol):
     def take(self, k: int) -> bool:
         """Become the law at row ``k``; false where that must be left to :meth:`solve`."""
 
+    def tables(self, first: int) -> FloatArray | None:
+        """Return only the probabilities of the bins, for some rows from ``first`` on.
+
+        The shape is (rows, 1 + derivatives, bins, columns). A row that it could not solve is NaN,
+        and ``None`` stands for all of them. The law itself must be solved again before it is read.
+        """
+
 
 class WealthModel(Protocol):
     """An economy as a likelihood sees it, for given free parameters.

@@ -190,24 +190,15 @@ class Likelihood:
         thetas : array_like, shape (points, parameters)
             A row of values for each point, in the order of ``free``.
         """
-        return np.array([self.loglike(theta) for theta in self._expect(thetas)])
+        return self._current_objective().many(self._rows(thetas), scores=False)[:, 0]
 
     def score_many(self, thetas: ArrayLike) -> tuple[FloatArray, FloatArray]:
         """Return :meth:`loglike_many`, and the scores, shape (points, parameters).
 
         A point whose log-likelihood is minus infinity has scores of NaN.
         """
-        rows = self._expect(thetas, scores=True)
-        loglikes, scores = np.full(len(rows), -math.inf), np.full(rows.shape, math.nan)
-        objective = self._current_objective()
-        for k, theta in enumerate(rows):
-            try:
-                point = objective(theta)
-            except NoEquilibriumError:
-                continue
-            if point.loglike > -math.inf:
-                loglikes[k], scores[k] = point.loglike, point.score
-        return loglikes, scores
+        found = self._current_objective().many(self._rows(thetas), scores=True)
+        return found[:, 0], found[:, 1:]
 
     def information(self, theta: Theta, nobs: float | None = None) -> FloatArray:
         """Return the Fisher information of the sample, or of ``nobs`` independent households."""
@@ -303,8 +294,11 @@ class Likelihood:
     def _vector(self, theta: Theta) -> FloatArray:
         return _inputs.vector(theta, self.free, self.start)
 
-    def _expect(self, thetas: Any, *, scores: bool = False) -> FloatArray:
-        """Announce the points at which the likelihood is about to be evaluated, and return them."""
+    def _expect(self, thetas: Any) -> None:
+        """Announce the points at which the likelihood is about to be evaluated."""
+        self._current_objective().expect(self._rows(thetas))
+
+    def _rows(self, thetas: Any) -> FloatArray:
         if isinstance(thetas, list) and thetas and all(hasattr(x, "keys") for x in thetas):
             thetas = [self._vector(theta) for theta in thetas]
         rows = _checks.array("thetas", thetas)
@@ -313,7 +307,6 @@ class Likelihood:
                 f"thetas needs a row for each point, and a column for each of {list(self.free)}; "
                 f"got shape {rows.shape}."
             )
-        self._current_objective().expect(rows, scores=scores)
         return rows
 
     def _evaluate(self, theta: Theta) -> Evaluation:

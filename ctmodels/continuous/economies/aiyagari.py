@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-from functools import cached_property
 
 import numpy as np
 
@@ -68,7 +67,7 @@ class Aiyagari(FiscalEconomy):
         self._set("tfp", _checks.number("tfp", self.tfp, above=0))
         self._check_policy()
 
-    @cached_property
+    @property
     def firm(self) -> Firm:
         """The firm, with methods ``capital(r, labor)``, ``wage(r)`` and ``output(K, L)``."""
         return Firm(self.alpha, self.delta, self.tfp)

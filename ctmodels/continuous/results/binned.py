@@ -126,6 +126,9 @@ class _ExactLaw:
             self._read()
         return found
 
+    def tables(self, first: int) -> FloatArray | None:
+        return self._market.tables(first) if self._stride == 1 else None
+
     def _read(self) -> None:
         if self._solver.shape[0] == 1:
             logs, self._type_ratios = self._solver.units[0, LOG_WEIGHT], None

@@ -1,5 +1,6 @@
 """Kernels that carry a guess into the two-state arrays, and an equilibrium out of them."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from ctmodels._typing import FloatArray
 from ctmodels.continuous.scheme import hjb
 from ctmodels.continuous.scheme.fokker_planck import LOG_WEIGHT, RATIO, WEIGHT
 from ctmodels.continuous.scheme.solver import Solver
-from ctmodels.continuous.two_states.arrays import DEMAND, SUPPLY, WIDTH, Work
+from ctmodels.continuous.two_states.arrays import DEMAND, FOUND, STATUS, SUPPLY, WIDTH, Work
 
 
 class Outcome(NamedTuple):
@@ -62,23 +63,43 @@ def _add(
         out[i] = x[i, a] + weight * y[i, b]
 
 
+@helper
+def _last_step(work: Work, k: int) -> tuple[float, float]:
+    """Return economy ``k``'s last step in the rate, and the derivative of excess supply in it."""
+    slope = work.d_numbers[0, SUPPLY, k] - work.d_numbers[0, DEMAND, k]
+    return (work.numbers[DEMAND, k] - work.numbers[SUPPLY, k]) / slope, slope
+
+
+@helper
+def _total(work: Work, derivatives: FloatArray, k: int, p: int, out: FloatArray) -> float:
+    """Set a total derivative in parameter ``p``, and return that parameter's effect on the rate."""
+    block, column = (p + 1, k) if work.numbers.shape[1] == WIDTH else divmod(p + 1, 4)
+    own = work.d_numbers[block, :, column]
+    d_r = (own[DEMAND] - own[SUPPLY]) / _last_step(work, k)[1]
+    _add(derivatives[block], column, d_r, derivatives[0], k, out)
+    return d_r
+
+
 @in_place
 def conclude(work: Work, k: int, parameters: int, out: Outcome) -> tuple[float, float]:
-    """Take economy ``k``'s last step along its derivatives, and take the total ones.
-
-    Returns that step in the interest rate, and the derivative of excess supply in the rate.
-    """
-    slope = work.d_numbers[0, SUPPLY, k] - work.d_numbers[0, DEMAND, k]
-    step = (work.numbers[DEMAND, k] - work.numbers[SUPPLY, k]) / slope
+    """Take economy ``k``'s last step along its derivatives, and return :func:`_last_step`."""
+    step, slope = _last_step(work, k)
     _add(work.log_c, k, step, work.d_log_c[0], k, out.log_c)
     _add(work.bins, k, step, work.d_bins[0], k, out.bins)
     _add(work.mass, k, 0.0, work.mass, k, out.mass)
     for i in range(out.units.shape[1]):
         out.units[LOG_WEIGHT, i], out.units[WEIGHT, i], out.units[RATIO, i] = 0.0, 1.0, 1.0
     for p in range(parameters):
-        block, column = (p + 1, k) if work.numbers.shape[1] == WIDTH else divmod(p + 1, 4)
-        own = work.d_numbers[block, :, column]
-        out.d_r[p] = d_r = (own[DEMAND] - own[SUPPLY]) / slope
-        _add(work.d_log_c[block], column, d_r, work.d_log_c[0], k, out.d_log_c[p])
-        _add(work.d_bins[block], column, d_r, work.d_bins[0], k, out.d_bins[p])
+        out.d_r[p] = _total(work, work.d_log_c, k, p, out.d_log_c[p])
+        _total(work, work.d_bins, k, p, out.d_bins[p])
     return step, slope
+
+
+@in_place
+def tabulate(work: Work, out: FloatArray) -> None:
+    """Set each economy's flat bins, and then their total derivatives; NaN where there are none."""
+    for k in range(len(out)):
+        step = _last_step(work, k)[0] if work.numbers[STATUS, k] == FOUND else math.nan
+        _add(work.bins, k, step, work.d_bins[0], k, out[k, 0])
+        for p in range(out.shape[1] - 1):
+            _total(work, work.d_bins, k, p, out[k, p + 1])

@@ -22,6 +22,7 @@ from ctmodels.continuous.two_states.arrays import (
     INTEREST,
     JUMP,
     LOST,
+    RHO,
     STATUS,
     STEP,
     SUPPLY,
@@ -33,6 +34,7 @@ from ctmodels.continuous.two_states.batch import Stack, stacked
 
 _WORTH_A_BATCH = 3  # a batch takes about as long as this many economies do one by one
 _SEARCH = Direct(clearing.search)
+_TABULATE = Direct(handover.tabulate)
 _PREDICT, _CONCLUDE = Direct(handover.predict), Direct(handover.conclude)
 
 
@@ -56,6 +58,9 @@ class TwoStateMarket(Market):
         self._work = Work.of(solver, len(self.names))
         self._outcome = handover.Outcome.of(solver, len(self.names))
         self._d_bins = self._outcome.d_bins.reshape(-1, *solver.bins.shape)
+        slots = range(1, len(self.names) + 1)
+        self._directions = [self._work.d_numbers[k // 4, :SUPPLY, k % 4] for k in slots]
+        self._loaded: list[Conditions | None] = [None] * len(self.names)
         self._together: Work | None = None
         self.expect(np.empty((0, 0)), slopes=False)
         self._compiled = self._has_slopes = False  # said of the last equilibrium
@@ -93,6 +98,7 @@ class TwoStateMarket(Market):
             return self.r
         # The general solver goes on from where the kernels stopped, or else starts again.
         self._compiled, self._anchor, self.bracket = False, None, bracket
+        self._loaded = [None] * len(self.names)
         solver.warm = work.numbers[STATUS, 0] != LOST
         self.r = float(work.numbers[INTEREST, 0]) if solver.warm else math.nan
         return super().clear(economy, tol, theta)
@@ -115,6 +121,21 @@ class TwoStateMarket(Market):
         if found := self._adopt(self._together, lane, thetas[k], bracket, slopes):
             vars(self).pop("economy", None)
         return found
+
+    def tables(self, first: int) -> FloatArray | None:
+        """Return the bins of some expected rows from ``first`` on, each with its derivatives.
+
+        The shape is (rows, 1 + derivatives, nodes, 2), with NaN for a row that must be left to
+        :meth:`clear`. It is ``None`` where they all must be.
+        """
+        if not self._clear_from(first):
+            return None
+        (thetas, slopes), shape = self._expected, self.solver.bins.shape[1:]
+        out = np.empty((min(WIDTH, len(thetas) - first), 1 + slopes * len(self.names), *shape))
+        _TABULATE[None](self._together, out.reshape(*out.shape[:2], -1))
+        if self.take(first + len(out) - 1) and slopes:  # The next rows are predicted from this one.
+            self.differentiate()
+        return out
 
     def _clear_from(self, first: int) -> bool:
         """Solve a batch of the expected rows, and say whether that was possible and worth while."""
@@ -168,11 +189,10 @@ class TwoStateMarket(Market):
 
     def _load_changes(self, economy: Any, r: float) -> int:
         """Make each parameter a direction after the rate, and return the number of blocks."""
-        pairs = zip(economy._by_parameters(r, self.names), self.names, strict=True)
-        for k, (change, name) in enumerate(pairs, 1):
-            self._work.d_numbers[k // 4, :SUPPLY, k % 4] = numbers_of(
-                change, economy._power_slopes(name)
-            )
+        for k, change in enumerate(economy._by_parameters(r, self.names)):
+            if change is not self._loaded[k]:  # That of a taste is the same for every economy.
+                numbers = numbers_of(change, economy._power_slopes(self.names[k]))
+                self._directions[k][:], self._loaded[k] = numbers, change
         return len(self._work.d_numbers)
 
     def _guess_choices(self, work: Work, changes: FloatArray) -> None:
@@ -188,9 +208,9 @@ class TwoStateMarket(Market):
         self._theta, self.bracket = theta, bracket
         self.r, self._undifferentiated = found[INTEREST] + step, self._undifferentiated + 1
         self._compiled, self._has_slopes = True, slopes
-        by_state = work.numbers[None, INCOME:JUMP, k].copy()
-        own = (found[GAMMA], by_state[:, 2:], problem.generator, by_state[:, :2], found[INTEREST])
-        solver.problem = HouseholdProblem(*own, *problem[5:])
+        rho = problem.rho if work is self._work else np.array([found[RHO:JUMP]])
+        own = (found[GAMMA], rho, problem.generator, np.array([found[INCOME:RHO]]), found[INTEREST])
+        solver.problem = tuple.__new__(HouseholdProblem, own + problem[5:])
         solver.mean = found[SUPPLY] + step * work.d_numbers.item(0, SUPPLY, k)
         solver.warm, solver.step = True, found[STEP]
         return True

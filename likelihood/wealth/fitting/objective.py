@@ -5,6 +5,7 @@ With efficient weights, bin ``b`` has its own sample size ``N[b]``. With ``f`` t
 Where all ``N[b]`` are equal, that is the multinomial.
 """
 
+import contextlib
 import math
 from functools import cached_property
 from typing import Any, NamedTuple, cast
@@ -12,16 +13,16 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from ctmodels._typing import FloatArray, IntArray
+from ctmodels.errors import NoEquilibriumError
 from ctmodels.inequality import statistics_if_defined
 from ctmodels.laws import BatchedLaw
 from likelihood.wealth.fitting.income import USUAL_ERROR, Nuisance, ReportedIncome
 from likelihood.wealth.fitting.problem import Problem
 from likelihood.wealth.fitting.progress import count_solve
-from likelihood.wealth.fitting.sums import MAX_EXPONENT, log_probability, merged
+from likelihood.wealth.fitting.sums import MAX_EXPONENT, log_probability, merged, values_and_scores
 from likelihood.wealth.survey.blur import blur_matrix
 
 _NO_COUNT = 1e-9  # of a household: less is the blur's rounding, and would forbid an empty cell
-_NOTHING_KEPT = 1e-9  # with less probability above the limit, conditioning on it magnifies rounding
 
 
 class Counts(NamedTuple):
@@ -97,6 +98,45 @@ class Objective:
         if hasattr(law, "expect") and law.expect(rows, slopes=scores):
             self._coming = {row.tobytes(): index for index, row in enumerate(rows)}
 
+    def many(self, thetas: FloatArray, *, scores: bool) -> FloatArray:
+        """Return a row for each point: its log-likelihood and, if they are wanted, its score.
+
+        With no equilibrium or no likelihood, that is minus infinity and NaN.
+        """
+        self.expect(thetas, scores=scores)
+        out, k = np.full((len(thetas), 1 + scores * thetas.shape[1]), math.nan), 0
+        while k < len(thetas):
+            found = self._from_tables(k)
+            out[k : k + len(found)] = found
+            first, k = k, k + max(len(found), 1)
+            for row in range(first, k):
+                if not out[row, 0] > -math.inf:
+                    out[row] = self._one_of_many(thetas[row], out.shape[1])
+        self._coming = {}
+        return out
+
+    def _one_of_many(self, theta: FloatArray, size: int) -> list[float]:
+        with contextlib.suppress(NoEquilibriumError):
+            if (point := self(theta)).loglike > -math.inf:
+                return [point.loglike, *(point.score if size > 1 else ())]
+        return [-math.inf, *[math.nan] * (size - 1)]
+
+    def _from_tables(self, first: int) -> Any:
+        """Return some rows of :meth:`many` at once, where they depend on the law's bins alone."""
+        problem, law = self.problem, cast(BatchedLaw, self.law)
+        with_income = problem.observations is not None and problem.data.income_edges is not None
+        plain = not (problem.macro or problem.outliers or with_income) and self.transfer is None
+        if not (plain and self._coming) or (tables := law.tables(first)) is None:
+            return np.empty((0, 1))
+        self._latest, bins, classes = None, tables.shape[2], self.observed_states or 1
+        last = bins - 1 if self.last is None else self.last
+        cells = merged(tables.reshape(-1, *tables.shape[2:]), classes, np.zeros(bins), last)
+        held, in_bins, counts, _, log_widths = self.counts(classes)
+        cells, dropped = cells.reshape(len(tables), -1, last + 1, classes), problem.below == "drop"
+        found = values_and_scores(cells, counts, held, in_bins, float(dropped))
+        found[:, 0] -= log_widths
+        return np.where(np.isnan(tables[:, :1, 0, 0]), math.nan, found)
+
     def counts(self, classes: int) -> Counts:
         """Return the data's sufficient statistics."""
         if classes not in self._counts:
@@ -129,21 +169,19 @@ class Evaluation:
         self.cells = self._blurred(self._sharp)
         self._first = int(self._problem.below == "drop")
         self._data = objective.counts(self.cells.shape[1])
-        # The unit of the bin that is dropped, and the probability that is left.
         self._dropped_unit = self._first * math.exp(self._log_units[0])
-        self._kept = 1.0 - self._dropped_unit * sum(self.cells[0].tolist())
         self.loglike = self._wealth_loglike()
         if self._problem.macro and self.loglike > -math.inf:
             self.loglike += self._macro_loglike()
 
     def _wealth_loglike(self) -> float:
         held, bins, counts, size, log_widths = self._data
-        if self._kept < _NOTHING_KEPT:
-            return -math.inf
         outliers = self._problem.outliers / size if size else 0.0
-        total, self._explained, self._by_cell = log_probability(
-            self.cells, self._log_units, counts, held, bins, math.log(self._kept), outliers
+        total, self._explained, self._kept, self._by_cell = log_probability(
+            self.cells, self._log_units, counts, held, bins, self._dropped_unit, outliers
         )
+        if total == -math.inf:
+            return total
         excess = 0.0 if self._objective.emphasis is None else self.expected.sum() - size
         return total - log_widths - excess
 
@@ -237,12 +275,12 @@ class Evaluation:
     @cached_property
     def score(self) -> FloatArray:
         """The gradient of the log-likelihood."""
-        weights, surplus = self._by_cell.reshape(self.cells.shape), self._explained
+        weights = self._by_cell.reshape(self.cells.shape)
         if (emphasis := self._objective.emphasis) is not None:
             weights = weights - emphasis[:, None] * (self._problem.data.size / self._kept)
-            surplus -= self.expected.sum()
-        if self._first:  # The probabilities sum to one, so what is kept moves against this bin.
-            weights[0] = surplus * self._dropped_unit / self._kept
+            if self._first:  # The probabilities sum to one, so what is kept moves against this bin.
+                surplus = self._explained - self.expected.sum()
+                weights[0] = surplus * self._dropped_unit / self._kept
         score = self._slopes.reshape(-1, weights.size).dot(weights.ravel())
         if self._problem.macro:
             score -= self._macro_errors @ self._macro_slopes

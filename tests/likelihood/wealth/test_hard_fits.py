@@ -87,7 +87,7 @@ def test_a_probability_too_small_to_divide_by_is_none():
 
     data = (np.zeros(2), np.array([3.0, 40.0]), np.arange(2), np.arange(2), 0.0, 0.0)
     assert log_probability(np.array([[1.0], [6e-317]]), *data)[0] == -np.inf
-    total, _, slopes = log_probability(np.array([[1.0], [1e-280]]), *data)
+    total, *_, slopes = log_probability(np.array([[1.0], [1e-280]]), *data)
     assert total == pytest.approx(40 * np.log(1e-280)) and slopes == pytest.approx([3, 4e281])
 
 

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from ctmodels import Aiyagari, DiffusionIncome, InputError
 from ctmodels.continuous.two_states.market import TwoStateMarket
-from likelihood import WealthLikelihood
+from likelihood import WealthLikelihood, WealthSample
 from likelihood.wealth import contours
 
 FREE = ["gamma", "rho", "delta"]
@@ -31,13 +31,18 @@ def around(model, points=10):
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"below": "censor", "wealth_error": 0.2}, {"macro": {"capital_output": (2.4, 0.1)}}],
+    [
+        {},
+        {"below": "censor", "top_censor": None},
+        {"below": "censor", "wealth_error": 0.2},
+        {"macro": {"capital_output": (2.4, 0.1)}},
+    ],
 )
 def test_a_batch_has_each_points_value_and_score(wealth, options, taken):
     model = WealthLikelihood(Aiyagari(), wealth, FREE, **options)
     thetas = around(model)
     loglikes, scores = model.score_many(thetas)
-    assert sum(taken) >= 8
+    assert sum(taken) >= 2  # Two batches, after a first point from which to predict.
     assert_allclose(model.loglike_many(thetas), loglikes, atol=1e-7, rtol=0)
     for theta, loglike, score in zip(thetas, loglikes, scores, strict=True):
         model.reset()
@@ -57,6 +62,16 @@ def test_other_economies_go_point_by_point(wealth, economy, free, taken):
     thetas = around(model, 6)
     assert_allclose(model.loglike_many(thetas), [model.loglike(x) for x in thetas], rtol=1e-9)
     assert not any(taken)
+
+
+def test_observed_states_go_through_a_batch_too(wealth):
+    states = (np.random.default_rng(0).random(wealth.size) < 0.93).astype(int)
+    model = WealthLikelihood(Aiyagari(), WealthSample(wealth, states=states), FREE)
+    thetas = around(model)
+    loglikes, scores = model.score_many(thetas)
+    model.reset()
+    assert_allclose(loglikes, [model.loglike(x) for x in thetas], atol=1e-7, rtol=0)
+    assert_allclose(scores, [model.score(x) for x in thetas], rtol=1e-4, atol=0.05)
 
 
 def test_a_point_with_no_equilibrium_has_no_likelihood_and_no_score(wealth):
