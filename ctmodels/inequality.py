@@ -17,18 +17,22 @@ _NIL = 1e-7  # mean wealth below this share of its mean size is a cleared market
 
 
 @kernel
-def _accumulate(
+def running_totals(
     center: FloatArray, mass: FloatArray, width: FloatArray
 ) -> tuple[FloatArray, FloatArray, float, float]:
-    """Return the running totals of households and wealth, mean size, and Gini times the mean."""
-    population, held = np.empty(mass.size), np.empty(mass.size)
+    """Return the households and the wealth below each end of the segments of a :class:`Lorenz`.
+
+    Also returns the largest mean that counts as zero, and the Gini times the mean. ``mass`` sums
+    to 1, and an empty ``width`` stands for point masses.
+    """
+    population, held = np.zeros(mass.size + 1), np.zeros(mass.size + 1)
     people = wealth = size = spread = 0.0
     for i in range(mass.size):
-        own = mass[i] * center[i]
-        spread += own * (2.0 * people + mass[i] - 1.0) + mass[i] ** 2 * width[i] * (1.0 / 6.0)
+        own, within = mass[i] * center[i], width[i] * (1.0 / 6.0) if width.size else 0.0
+        spread += own * (2.0 * people + mass[i] - 1.0) + mass[i] ** 2 * within
         people, wealth, size = people + mass[i], wealth + own, size + abs(own)
-        population[i], held[i] = people, wealth
-    return population, held, size, spread
+        population[i + 1], held[i + 1] = people, wealth
+    return population, held, _NIL * size, spread
 
 
 class Lorenz:
@@ -46,11 +50,9 @@ class Lorenz:
         self._center, self._width = np.array(center, dtype=float), np.empty(len(center))
         self._width[:] = width
         self._mass = mass / float(mass.sum())
-        self._population, self._held, size, self._spread = _accumulate(
-            self._center, self._mass, self._width
-        )
-        self._mean = float(self._held[-1]) if self._held.size else 0.0
-        if self._mean <= (tiny := _NIL * size):
+        population, held, tiny, self._spread = running_totals(self._center, self._mass, self._width)
+        self._population, self._held, self._mean = population[1:], held[1:], float(held[-1])
+        if self._mean <= tiny:
             raise InputError(
                 "Wealth shares and the Gini coefficient divide by mean wealth, which is "
                 f"{'negative' if self._mean < -tiny else 'zero'} "

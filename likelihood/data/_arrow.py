@@ -1,4 +1,4 @@
-"""Clean delimited text through Arrow's parser, if pyarrow is installed.
+"""Clean delimited text through Arrow's parser. Without it, the reader goes cell by cell.
 
 It rounds every number correctly and counts the cells of every row. The default parser of pandas
 is as quick, but does neither.
