@@ -102,7 +102,7 @@ def announce_compilation() -> Iterator[None]:
             if not self.said and module.startswith(("ctmodels.", "likelihood.")):
                 self.said = True
                 note(
-                    "Compiling the numerical kernels, for up to 30 seconds. Later runs reuse them."
+                    "Compiling the numerical kernels, for about 30 seconds. Later runs reuse them."
                 )
 
         def on_end(self, _: Any) -> None:
