@@ -1,10 +1,11 @@
 # Each target builds the virtual environment that it needs, and rebuilds it when setup.cfg changes.
 PYTHON ?= python3
+DEMO_ENV ?= .venv
 
 .PHONY: demo test lint docs bench clean
 
-demo: .venv/installed
-	.venv/bin/ctmodels fit example:us --economy perpetual-youth
+demo: $(DEMO_ENV)/installed
+	$(DEMO_ENV)/bin/ctmodels fit example:us --economy perpetual-youth
 
 test: .venv-test/installed
 	.venv-test/bin/python -m pytest -n auto

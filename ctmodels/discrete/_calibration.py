@@ -58,7 +58,9 @@ def _automatic_grid(model: Model, n: int) -> FloatArray:
     income, top = model._income[: model._life.working], model.initial_wealth
     for best in income.max(axis=1).tolist():
         top = (1 + max(model.r, 0.0)) * top + best
-    return asset_grid(income, model._laws / model._life.working, top - model._limits.min(), n)
+    return asset_grid(
+        income, model._state_shares / model._life.working, top - model._limits.min(), n
+    )
 
 
 def _calibrate(model: Model, grid: FloatArray, tol: float) -> LifeCycleSolution:

@@ -50,7 +50,7 @@ class Model(Protocol):
     @property
     def _life(self) -> _ages.Life: ...
     @property
-    def _laws(self) -> FloatArray: ...
+    def _state_shares(self) -> FloatArray: ...
     @property
     def _income(self) -> FloatArray: ...
     @property
@@ -82,7 +82,7 @@ class LifeCycleSolution:
     def __init__(self, model: Model, beta: float, nodes: FloatArray) -> None:
         self.model, self.beta, self._life, self._nodes = model, beta, model._life, nodes
         self._plan = _ages.plan_life(self._life, beta, nodes)
-        first = model._laws[0], self._first_wealth
+        first = model._state_shares[0], self._first_wealth
         self._cohort: Cohort = follow_cohort(self._life, nodes, self._plan, *first)
         if not np.isfinite(self.wealth_income):
             raise ConvergenceError(
@@ -182,7 +182,7 @@ class LifeCycleSolution:
         each age's mean income after tax, and keeps this ``beta`` and this pension.
         """
         model = self.model
-        mean_income = np.sum(model._laws * model._income[: self._life.working], axis=1)
+        mean_income = np.sum(model._state_shares * model._income[: self._life.working], axis=1)
         sure = model.replace(
             income=MarkovChain(states=np.ones(1), transition=np.ones((1, 1))),
             age_profile=np.maximum(mean_income, self._life.income.min()),
@@ -270,4 +270,4 @@ class LifeCycleSolution:
         """The constant consumption worth as much as a life whose first state is not yet drawn."""
         gamma, first = self._life.gamma, self.equivalent_consumption[0].T
         worth = np.array([np.interp(self._first_wealth, self._nodes, row) for row in first])
-        return float(inverse_utility(self.model._laws[0] @ utility(worth, gamma), gamma))
+        return float(inverse_utility(self.model._state_shares[0] @ utility(worth, gamma), gamma))

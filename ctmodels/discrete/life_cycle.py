@@ -171,7 +171,7 @@ class LifeCycle(Parametrised):
     @cached_property
     def mean_earnings(self) -> float:
         """Earnings before tax, on average over all workers."""
-        return float(np.sum(self._laws * self._earnings) / self._working)
+        return float(np.sum(self._state_shares * self._earnings) / self._working)
 
     @property
     def pension(self) -> float:
@@ -183,7 +183,7 @@ class LifeCycle(Parametrised):
         return self.retirement_age - self.first_age
 
     @cached_property
-    def _laws(self) -> FloatArray:
+    def _state_shares(self) -> FloatArray:
         """The share of workers in each state, by age."""
         if isinstance(self.income, AgeDependentChain):
             return self.income.distributions

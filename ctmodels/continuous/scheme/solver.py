@@ -21,7 +21,7 @@ MAX_BLOCK_ENTRIES = 100_000_000  # nodes times types times states squared; about
 STEP_TOLERANCE = 1e-6  # Newton's next step, the error that remains, is about its square
 ROUGH_STEP = 0.05  # the step at which a cold start goes on from the upwind to the centered scheme
 _CELLS = {"log_c", "c", "slope", "earned", "_flat_log_c"}
-_VIEWS = {"choices", "tables", "terms", "_laws", "_systems", "_work"}
+_VIEWS = {"choices", "tables", "terms", "_distributions", "_systems", "_work"}
 _NO_PROBLEM = HouseholdProblem()
 _INTERPOLATE = Direct(regridding.interpolate)
 _NEWTON, _ADVANCE, _SPREAD = Direct(hjb.newton), Direct(hjb.advance), Direct(fokker_planck.spread)
@@ -85,7 +85,7 @@ class Solver:
     def _make_views(self) -> None:
         own = zip(*self._cells, self.policy, self.value, strict=True)
         self.choices = [Choices(*arrays) for arrays in own]
-        self._laws = list(
+        self._distributions = list(
             zip(self.policy, self.chain, self.mass, self.units, self.bins, strict=True)
         )
         self._systems = list(zip(self.choices, self.rows, self._kill, strict=True))
@@ -135,7 +135,7 @@ class Solver:
         self.factor_chain(0.0)
         mean, spread = 0.0, _SPREAD[self.states is None]
         for k, share in enumerate(problem.type_shares.tolist()):
-            policy, chain, mass, units, bins = self._laws[k]
+            policy, chain, mass, units, bins = self._distributions[k]
             if problem.death_rate:
                 units[:], units[LOG_WEIGHT], mass[:] = 1.0, 0.0, self.tables.births
                 elimination.solve_transposed(chain, mass, self.states)
@@ -233,7 +233,7 @@ class Solver:
         """
         loss = self.tables.deaths if mortal else np.zeros(self.shape[1])
         for k, terms in enumerate(self.terms):
-            moves.fill_chain(terms.generator, loss, self._laws[k][0], out[k], self.states)
+            moves.fill_chain(terms.generator, loss, self._distributions[k][0], out[k], self.states)
         self.top = None
         if self.problem.unbounded:
             top = Top.of(self.nodes, self.policy[:, -1], float(loss[0]))
@@ -245,7 +245,7 @@ class Solver:
         self.fill_chain(self.chain, mortal=mortal)
         self._kill.fill(per_step + mortal * self.problem.death_rate)
         if self._work is None:
-            for law, system in zip(self._laws, self._systems, strict=True):
+            for law, system in zip(self._distributions, self._systems, strict=True):
                 elimination.factor(law[1], system[2], self.states)
         else:
             together.factor(self.chain, self._kill, range(self.shape[0]), self._work, self._band)
