@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -74,7 +75,7 @@ def _extreme(order: int) -> Any:
     return intrinsic(typed)
 
 
-larger, smaller = interpreted_as(max)(_extreme(1)), interpreted_as(min)(_extreme(-1))
+larger, smaller = interpreted_as(np.fmax)(_extreme(1)), interpreted_as(np.fmin)(_extreme(-1))
 
 
 def _call(builder: Any, name: str, *arguments: Any) -> Any:

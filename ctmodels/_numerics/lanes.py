@@ -106,19 +106,6 @@ def _broadcast(context: Any, builder: Any, _: Any, kind: Lanes, value: Any) -> A
     return shuffle(builder, first, [0] * kind.width)
 
 
-def lanewise(operation: Callable[[Any, Any, Any], Any]) -> Any:
-    """Return the compiled function that applies an instruction lane by lane."""
-
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return operation(builder, *arguments)
-
-    def typed(typing: Any, a: Any, b: Any) -> Any:
-        kind = a if isinstance(a, Lanes) else b
-        return kind(kind, kind), build
-
-    return intrinsic(typed)
-
-
 def _arithmetic(instruction: str, *symbols: Any) -> None:
     """Type and lower operators directly, which compiles far faster than an overload would."""
 

@@ -42,20 +42,15 @@ class Coordinates:
         theta = np.where(z <= self.lower, self._bounds.lower, theta)
         return np.where(z >= self.upper, self._bounds.upper, theta)
 
-    def slopes(self, z: FloatArray) -> FloatArray:
-        """Return the derivative of each parameter in its coordinate."""
-        return self._map.derivative(z) * self._unit
-
     def scales(self, theta: FloatArray) -> FloatArray:
-        """Return the size of a large change in each parameter: for a positive one, its value."""
+        """Return each parameter's derivative in its coordinate: for a positive one, its value."""
         own = np.maximum(theta * (1.0 - self._fractions * theta), _SMALLEST)
         return np.where(self._logs, own, self._unit)
 
     def contains(self, z: FloatArray) -> bool:
         """Say whether a point is inside the box, and on none of its walls."""
-        return all(map(operator.lt, self._lower, own := z.tolist())) and all(
-            map(operator.lt, own, self._upper)
-        )
+        own = z.tolist()
+        return all(map(operator.lt, self._lower, own)) and all(map(operator.lt, own, self._upper))
 
     def clip(self, z: FloatArray) -> FloatArray:
         """Return the nearest point in the box."""

@@ -8,7 +8,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from ctmodels._numerics.lanes import Lanes, as_lanes, interpreted_as, intrinsic, lanewise, shuffle
+from ctmodels._numerics.lanes import Lanes, as_lanes, interpreted_as, intrinsic, shuffle
 
 WIDTH = 8
 _LANES, _VECTOR = Lanes(WIDTH), ir.VectorType(ir.DoubleType(), WIDTH)
@@ -76,6 +76,5 @@ def _larger(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", a, b), a, b)
 
 
-maximum = interpreted_as(np.fmax)(lanewise(_larger))
 largest = interpreted_as(np.max)(_across(_larger))
 total = interpreted_as(np.sum)(_across(lambda builder, a, b: builder.fadd(a, b)))

@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from ctmodels._numerics.branchless import larger
 from ctmodels._numerics.jit import inline, kernel
 from ctmodels._typing import FloatArray, IntArray
-from ctmodels.income.hmm._lanes import WIDTH, fill, largest, load, maximum, store, total
+from ctmodels.income.hmm._lanes import WIDTH, fill, largest, load, store, total
 
 _DEEPEST = -300.0  # log density below the best state's; keeps a row from underflowing to zero
 
@@ -58,11 +59,11 @@ def _densities(design: FloatArray, slopes: FloatArray, out: FloatArray) -> float
         for j in range(0, out.shape[1], WIDTH):
             exponent = _times(design, t, slopes, 0, len(slopes), j)
             store(out, t, j, exponent)
-            best = maximum(best, exponent)
+            best = larger(best, exponent)
         shift = largest(best)
         scale += shift
         for j in range(0, out.shape[1], WIDTH):
-            store(out, t, j, maximum(load(out, t, j) + fill(-shift), fill(_DEEPEST)))
+            store(out, t, j, larger(load(out, t, j) + fill(-shift), fill(_DEEPEST)))
     for t in range(len(design)):
         for j in range(0, out.shape[1], WIDTH):
             store(out, t, j, _exp(load(out, t, j)))

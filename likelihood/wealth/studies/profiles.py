@@ -160,7 +160,7 @@ def _one_side(
     model, (k, side) = model.replace(), (model.free.index(task[0]), task[1])
     box = Coordinates(model.transform, theta)
     z, rows = box.clip(box.of(theta)), [np.append(theta, model.loglike(theta))]
-    slopes = box.slopes(z)
+    slopes = box.scales(theta)
     cov = generalised_inverse(model.information(theta) * np.outer(slopes, slopes))[0]
     heading = cov[k] / cov[k, k] if cov[k, k] > 0 else np.eye(z.size)[k]
     step, root = _STRIDE * math.sqrt(cov[k, k]) or 0.1, 0.0

@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from ctmodels._numerics.branchless import larger
 from ctmodels._numerics.lanes import _Rows, aligned_zeros, fours
-from ctmodels.income.hmm._lanes import WIDTH, fill, largest, load, maximum, store, total
+from ctmodels.income.hmm._lanes import WIDTH, fill, largest, load, store, total
 
 
 def arithmetic(view):
@@ -47,7 +48,7 @@ def test_loads_stores_and_folds():
     @numba.njit
     def compute(x, column, out):
         lanes = load(x, 1, column)
-        store(out, 0, column, maximum(lanes, fill(0.0)))
+        store(out, 0, column, larger(lanes, fill(0.0)))
         return largest(lanes), total(lanes)
 
     for column in range(WIDTH):
